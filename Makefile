@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Notebooks must find this environment's kernel first.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test lint bench lock clean
+
+book: .venv/installed
+	$(BIN)/jupyter-book build . --all -W -n --keep-going
+
+test: .venv/installed
+	$(BIN)/pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/peers-installed
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+# Needs uv. The lock files hold versions only, so plain pip installs them.
+lock:
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --all-extras --group dev -o requirements.lock
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		--group bench -c requirements.lock -o benchmarks/peers.lock
+
+clean:
+	rm -rf _build
+
+.venv/installed: requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --no-deps -r requirements.lock
+	$(BIN)/pip install -q --no-deps --no-build-isolation -e .
+	touch $@
+
+.venv/peers-installed: .venv/installed benchmarks/peers.lock
+	$(BIN)/pip install -q --no-deps -r benchmarks/peers.lock
+	touch $@
