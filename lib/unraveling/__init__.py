@@ -1,0 +1,49 @@
+"""Quantum trajectories with optimized unravelings.
+
+A model says what happens, a scheme says which Kraus operators stand for each channel,
+an engine holds the state, and `simulate` puts the three together.
+"""
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
+from unraveling.channels.operators import pauli
+from unraveling.channels.rotation import rotation
+from unraveling.engines.density import DensityMatrix
+from unraveling.engines.statevector import StateVector
+from unraveling.models.chain import Chain
+from unraveling.models.random_circuit import RandomCircuit
+from unraveling.observables.entropies import I3, Entropy
+from unraveling.observables.mixed import OperatorEntropy
+from unraveling.runs.result import Result
+from unraveling.runs.simulate import TruncationWarning, simulate
+from unraveling.schemes import spin_model
+from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
+from unraveling.schemes.heuristic import Heuristic, mean_entropy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "I3",
+    "Chain",
+    "Channel",
+    "Conventional",
+    "DensityMatrix",
+    "Entropy",
+    "Heuristic",
+    "Minimal",
+    "OperatorEntropy",
+    "RandomCircuit",
+    "Result",
+    "Rotated",
+    "SpinModel",
+    "StateVector",
+    "TruncationWarning",
+    "amplitude_damping",
+    "dephasing",
+    "depolarizing",
+    "mean_entropy",
+    "pauli",
+    "rotation",
+    "simulate",
+    "spin_model",
+]

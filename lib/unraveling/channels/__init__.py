@@ -1,0 +1,1 @@
+"""Local operators, and quantum channels as sets of Kraus operators."""

@@ -1,0 +1,38 @@
+"""The canonical Kraus set: orthogonal, as few as possible, and the same for every set of one channel."""
+
+import numpy as np
+
+from unraveling.channels.operators import Matrix, Operators, pauli_basis
+
+ROUNDING = 1e-14  # weights tr(K†K) below this are noise
+
+
+def canonical(kraus: Operators) -> Operators:
+    """Return orthogonal operators for the same map, the heaviest first.
+
+    Operators of equal weight are turned towards the Pauli basis, in the order I, X, Y, Z. Each
+    operator's largest Pauli coefficient is positive, and a diagonal Pauli wins a tie: so damping
+    keeps |0⟩⟨1| and damping along Y keeps (Z − iX)/2.
+    """
+    basis = pauli_basis(kraus.shape[-1])
+    _, norms, rows = np.linalg.svd(np.einsum("pij,aij->ap", basis.conj(), kraus), full_matrices=False)
+    weights = norms[norms**2 > ROUNDING] ** 2
+    steps = np.flatnonzero(-np.diff(weights) > ROUNDING + 1e-9 * weights[1:]) + 1
+    diagonal_first = np.argsort(np.abs(basis.diagonal(axis1=1, axis2=2)).sum(axis=1) == 0, kind="stable")
+    result = []
+    for equal in np.split(np.arange(len(weights)), steps):
+        for row in _towards_basis(rows[equal]) @ (norms[equal, None] * rows[equal]):
+            ranked = row[diagonal_first]
+            leading = ranked[np.argmax(np.abs(ranked) > (1 - 1e-6) * np.abs(row).max())]
+            result.append(np.tensordot(row * abs(leading) / leading, basis, 1))
+    return np.array(result).reshape(-1, *kraus.shape[1:])
+
+
+def _towards_basis(rows: Matrix) -> Matrix:
+    """Return the unitary that takes orthonormal rows to the projections of the basis onto their span."""
+    found = np.empty((0, len(rows)), complex)
+    for projection in rows.conj().T:
+        rest = projection - (found.conj() @ projection) @ found
+        if np.linalg.norm(rest) > 1e-3:
+            found = np.vstack([found, rest / np.linalg.norm(rest)])
+    return found

@@ -1,0 +1,103 @@
+"""A local quantum channel, held as one of its many sets of Kraus operators."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unraveling import checks
+from unraveling.channels.canonical import canonical
+from unraveling.channels.operators import Matrix, Operators, square
+
+TOLERANCE = 1e-8
+
+
+class Channel:
+    """N[ρ] = Σ K ρ K†, for operators with Σ K†K = 1.
+
+    `==` compares the operators. `equivalent` compares the maps.
+
+    >>> flip = Channel([[[0.8, 0], [0, 0.8]], [[0, 0.6], [0.6, 0]]])
+    >>> flip([[1, 0], [0, 0]]).diagonal().real
+    array([0.64, 0.36])
+    """
+
+    def __init__(self, kraus: ArrayLike) -> None:
+        operators = checks.array("the Kraus operators", kraus)
+        if operators.ndim != 3 or operators.shape[1] != operators.shape[2] or not operators.size:
+            raise ValueError(
+                f"the Kraus operators must be a list of square matrices, of shape (N, d, d), "
+                f"not {operators.shape}."
+            )
+        excess = (operators.conj().mT @ operators).sum(axis=0) - np.eye(operators.shape[1])
+        if (error := np.linalg.norm(excess, 2)) > TOLERANCE:
+            hint = " Is a factor √(1 − p) missing?" if excess.trace().real > 1e-3 else ""
+            raise ValueError(
+                f"the Kraus operators do not preserve the trace: ‖ΣK†K − 1‖ = {error:.2g}.{hint}"
+            )
+        self._shape, self._bytes = operators.shape, (operators + 0.0).tobytes()  # + 0.0 removes −0.0
+
+    @classmethod
+    def of(cls, kraus: Channel | ArrayLike) -> Channel:
+        """Return a channel as it is, and a list of Kraus operators as a channel."""
+        return kraus if isinstance(kraus, Channel) else cls(kraus)
+
+    @property
+    def kraus(self) -> Operators:
+        """The operators, read-only, with shape (N, d, d)."""
+        return np.frombuffer(self._bytes, complex).reshape(self._shape)
+
+    @property
+    def dimension(self) -> int:
+        return self._shape[1]
+
+    @cached_property
+    def superoperator(self) -> Matrix:
+        """Σ K ⊗ K*, which acts on `rho.ravel()`."""
+        return np.einsum("aij,akl->ikjl", self.kraus, self.kraus.conj()).reshape(self.dimension**2, -1)
+
+    def __call__(self, rho: ArrayLike) -> Matrix:
+        """Return N[ρ]."""
+        return (self.kraus @ square("rho", rho, self.dimension) @ self.kraus.conj().mT).sum(axis=0)
+
+    def minimal(self) -> Channel:
+        """Return the canonical set, which has the fewest operators. For Pauli noise they are Pauli gates."""
+        return Channel(canonical(self.kraus))
+
+    def rotate(self, isometry: ArrayLike) -> Channel:
+        """Return the same channel unraveled as K'_a = Σ_b U_ab K_b, for a unitary or an isometry U."""
+        matrix, count = checks.array("the rotation", isometry), self._shape[0]
+        if matrix.ndim != 2 or matrix.shape[1] != count:
+            raise ValueError(
+                f"the rotation has shape {matrix.shape}, but needs a column for each of the {count} "
+                f"Kraus operators. To rotate the minimal set, call minimal() first."
+            )
+        if (error := np.linalg.norm(matrix.conj().T @ matrix - np.eye(count), 2)) > TOLERANCE:
+            raise ValueError(f"the rotation is neither unitary nor an isometry: ‖U†U − 1‖ = {error:.2g}.")
+        return Channel(np.tensordot(matrix, self.kraus, 1))
+
+    def ancilla_unitary(self) -> Matrix:
+        """Return a unitary on system ⊗ ancilla that takes |ψ⟩|0⟩ to Σ_a K_a|ψ⟩|a⟩."""
+        count, d = self._shape[:2]
+        isometry = self.kraus.transpose(1, 0, 2).reshape(d * count, d)
+        complement = np.linalg.qr(isometry, mode="complete").Q[:, d:]
+        columns = [isometry[:, :, None], complement.reshape(d * count, d, count - 1)]
+        return np.concatenate(columns, axis=2).reshape(d * count, -1)
+
+    def equivalent(self, other: Channel | ArrayLike, tolerance: float = 1e-10) -> bool:
+        """Say whether another Kraus set unravels the same channel."""
+        other = Channel.of(other)
+        if other.dimension != self.dimension:
+            return False
+        return bool(np.abs(self.superoperator - other.superoperator).max() <= tolerance)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Channel) and (self._shape, self._bytes) == (other._shape, other._bytes)
+
+    def __hash__(self) -> int:
+        return hash(self._bytes)
+
+    def __repr__(self) -> str:
+        return f"<Channel: {self._shape[0]} Kraus operators on {self.dimension} levels>"

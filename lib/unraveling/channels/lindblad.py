@@ -1,0 +1,58 @@
+"""From the jump operators on one site to the exact channel of a time step."""
+
+import numpy as np
+
+from unraveling.channels.canonical import ROUNDING, canonical
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Matrix, Operators, Reals, is_hermitian
+
+
+def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
+    """Return exp Σ s (LρL† − ½{L†L, ρ}), where s = γ·dt for each jump operator L.
+
+    A lone Hermitian L with two eigenvalues is unraveled as a projective measurement.
+    Any other set is the exact one nearest to the first-order set {1, √s L}.
+    """
+    identity = np.eye(jumps.shape[-1], dtype=complex)
+    jumps, strengths = jumps[strengths > 0], strengths[strengths > 0]
+    if not len(jumps):
+        return Channel([identity])
+    if len(jumps) == 1 and (measurement := _measurement(jumps[0], strengths[0])):
+        return measurement
+    scaled = np.sqrt(strengths)[:, None, None] * jumps
+    return Channel(_nearest(_exponential(scaled), np.array([identity, *scaled])))
+
+
+def _measurement(jump: Matrix, strength: float) -> Channel | None:
+    """Coherences between eigenvalues a and b decay by 1 − p = exp(−s (a − b)²/2)."""
+    if not is_hermitian(jump):
+        return None
+    low, *_, high = values = np.linalg.eigvalsh(jump)
+    gap, identity = high - low, np.eye(len(jump))
+    if gap <= 1e-6 * np.abs(values).max() or np.minimum(values - low, high - values).max() > 1e-12 * gap:
+        return None
+    upper = (jump - low * identity) / gap
+    p = -np.expm1(-strength * gap**2 / 2)
+    return Channel([np.sqrt(1 - p) * identity, np.sqrt(p) * upper, np.sqrt(p) * (identity - upper)])
+
+
+def _exponential(jumps: Operators) -> Operators:
+    """Return Kraus operators of exp Σ D[L], from the eigenvectors of its Choi matrix."""
+    from scipy.linalg import expm
+
+    d = jumps.shape[-1]
+    decay, identity = (jumps.conj().mT @ jumps).sum(axis=0), np.eye(d)
+    generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
+    generator -= (np.kron(decay, identity) + np.kron(identity, decay.T)) / 2
+    choi = expm(generator).reshape(d, d, d, d).transpose(0, 2, 1, 3).reshape(d * d, d * d)
+    weights, vectors = np.linalg.eigh(choi)
+    kept = weights > ROUNDING
+    return (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(-1, d, d)
+
+
+def _nearest(exact: Operators, target: Operators) -> Operators:
+    """Rotate `exact` onto `target` (Procrustes). What is left, such as double jumps, comes last."""
+    left, overlaps, right = np.linalg.svd(np.einsum("aij,bij->ab", target, exact.conj()))
+    rank = np.count_nonzero(overlaps > ROUNDING * overlaps[0])
+    turned = np.tensordot(right, exact, 1)
+    return np.concatenate([np.tensordot(left[:, :rank], turned[:rank], 1), canonical(turned[rank:])])

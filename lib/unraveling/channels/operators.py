@@ -1,0 +1,90 @@
+"""Operators on one or two sites. The left site is the more significant index."""
+
+from functools import cache, reduce
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from unraveling import checks
+
+Matrix = NDArray[np.complex128]
+Operators = NDArray[np.complex128]  # a stack of matrices: (N, d, d)
+Reals = NDArray[np.float64]
+
+PAULI: dict[str, Matrix] = {
+    "I": np.array([[1, 0], [0, 1]], complex),
+    "X": np.array([[0, 1], [1, 0]], complex),
+    "Y": np.array([[0, -1j], [1j, 0]], complex),
+    "Z": np.array([[1, 0], [0, -1]], complex),
+}
+
+
+def pauli(string: str) -> Matrix:
+    """Return the matrix of a Pauli string.
+
+    >>> pauli("ZI").diagonal().real
+    array([ 1.,  1., -1., -1.])
+    """
+    if not is_pauli(string):
+        raise ValueError(f"{string!r} is not a Pauli string: its letters must be I, X, Y or Z.")
+    return reduce(np.kron, (PAULI[letter] for letter in string)).copy()
+
+
+def is_pauli(string: str) -> bool:
+    return bool(string) and set(string) <= set(PAULI)
+
+
+def is_hermitian(matrix: Matrix) -> bool:
+    return bool(np.abs(matrix - matrix.conj().mT).max(initial=0) <= 1e-10 * np.abs(matrix).max(initial=0))
+
+
+def square(name: str, value: ArrayLike, dimension: int) -> Matrix:
+    matrix = checks.array(name, value)
+    if matrix.shape != (dimension, dimension):
+        raise ValueError(f"{name} has shape {matrix.shape}, but must be {dimension}×{dimension}.")
+    return matrix
+
+
+def density_matrix(value: ArrayLike, dimension: int) -> Matrix:
+    """Return a state of one site, scaled to trace 1."""
+    rho = square("rho", value, dimension)
+    trace = rho.trace().real
+    if (
+        trace <= 0
+        or np.abs(rho - rho.conj().T).max() > 1e-5 * trace
+        or np.linalg.eigvalsh(rho)[0] < -1e-5 * trace
+    ):
+        raise ValueError("rho is not a density matrix: it must be Hermitian and positive.")
+    return rho / trace
+
+
+def local_operator(name: str, operator: str | ArrayLike, dimension: int) -> tuple[Matrix, int]:
+    """Return the matrix of an operator on a site or a bond, and the number of sites."""
+    if isinstance(operator, str):
+        if not is_pauli(operator) or len(operator) > 2:
+            raise ValueError(f"{name} must be a matrix, or one or two of the letters I, X, Y, Z.")
+        if dimension != 2:
+            raise ValueError(f"{name} is a Pauli string, but a site has {dimension} levels. Give a matrix.")
+        return pauli(operator), len(operator)
+    matrix = checks.array(name, operator)
+    for width in (1, 2):
+        if matrix.shape == (dimension**width,) * 2:
+            return matrix, width
+    raise ValueError(
+        f"{name} has shape {matrix.shape}, but must be {dimension}×{dimension} for a site "
+        f"or {dimension**2}×{dimension**2} for a bond."
+    )
+
+
+@cache
+def pauli_basis(dimension: int) -> Operators:
+    """Return d² orthonormal operators: Pauli strings for qubits, and otherwise shifts times clocks."""
+    qubits = dimension.bit_length() - 1
+    if qubits and dimension == 2**qubits:
+        basis = [pauli("".join(letters)) for letters in product(PAULI, repeat=qubits)]
+    else:
+        levels = np.arange(dimension)
+        clocks = [np.diag(np.exp(2j * np.pi * b * levels / dimension)) for b in levels]
+        basis = [np.roll(clock, a, axis=0) for a in levels for clock in clocks]
+    return np.array(basis) / np.sqrt(dimension)

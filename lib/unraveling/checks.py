@@ -1,0 +1,61 @@
+"""Checks of user input. Each returns the value in the type that the package computes with."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def integer(name: str, value: object, least: int) -> int:
+    """Return a whole number that is at least `least`."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or int(value) < least:  # type: ignore[call-overload]
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
+    """Return a finite real number in [least, most]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite real number, not {value!r}.")
+    if not least <= float(value) <= most:
+        bounds = f"be {least:g} or more" if most == math.inf else f"lie in [{least:g}, {most:g}]"
+        raise ValueError(f"{name} must {bounds}, not {value}.")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """Return True or False. A string is refused, because "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def array(name: str, value: object) -> NDArray[np.complex128]:
+    """Return a finite complex array that shares no memory with the caller's."""
+    try:
+        result = np.array(value, dtype=complex, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers in a regular array, with rows of equal length.") from None
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} must be finite, but there is a NaN or an infinity.")
+    return result
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
+    """Return the error for a name that does not exist, with the nearest one that does."""
+    spelling = {each.lower(): each for each in known}
+    nearest = difflib.get_close_matches(str(name).lower(), spelling, n=1)
+    hint = f" Did you mean {spelling[nearest[0]]!r}?" if nearest else ""
+    return ValueError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(spelling.values())}.")
+
+
+def store(instance: object, **values: object) -> None:
+    """Put checked values into a frozen dataclass, from its `__post_init__`."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,77 @@
+"""The exact density matrix, for small sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import reduce
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from unraveling.channels.operators import Matrix, Reals
+from unraveling.engines import dense, liouville
+from unraveling.engines.engine import Engine, State, count_sites
+from unraveling.models.model import Layer, Model, Sites
+
+if TYPE_CHECKING:
+    from unraveling.engines.sampling import Sampler
+
+
+@dataclass(frozen=True)
+class DensityMatrix(Engine):
+    """Hold all d^(2L) entries of ρ. It needs no scheme, and no sampling unless the gates are random."""
+
+    pure = False
+
+    def memory(self, model: Model, dense: bool) -> int:
+        return 64 * model.dimension ** (2 * model.size)
+
+    def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
+        subject = f"a density matrix of {count_sites(model)}, with its work space,"
+        return subject, "Use trajectories, or engine=MPO(max_bond=...)."
+
+    def start(self, model: Model, sampler: Sampler) -> State:
+        return Density(model)
+
+
+class Density:
+    """The coefficients of ρ, with one leg for each site. It is its own snapshot."""
+
+    def __init__(self, model: Model) -> None:
+        self.dimension = model.dimension
+        self.rho = reduce(np.multiply.outer, liouville.pure_sites(model.product_state))
+
+    def apply(self, layer: Layer, uniforms: Reals) -> None:
+        for sites, gate in zip(
+            layer.supports, liouville.gate_matrices(layer.gates, self.dimension), strict=True
+        ):
+            self.rho = dense.act(self.rho, gate, sites)
+        for site, channel in enumerate(layer.noise.channels if layer.noise else ()):
+            self.rho = dense.act(self.rho, liouville.channel_matrix(channel), (site,))
+
+    def copy(self) -> Self:
+        return copy(self)  # ρ is replaced, never changed
+
+    def snapshot(self) -> Self:
+        return self
+
+    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+        def value(sites: Sites) -> complex:
+            # Tracing a site out keeps its coefficient of the identity.
+            local = np.moveaxis(self.rho, sites, range(-len(sites), 0))[
+                (0,) * (self.rho.ndim - len(sites))
+            ].ravel()
+            return local @ weights / (local[0] * np.sqrt(len(operator)))
+
+        weights = liouville.coefficients(operator, self.dimension)
+        return np.array([value(sites) for sites in supports], complex)
+
+    def spectrum(self, region: Sites) -> Reals:
+        return dense.spectrum(self.rho, region)
+
+    def dense(self) -> Matrix:
+        return liouville.to_matrix(self.rho, self.dimension)
+
+    export = dense

@@ -1,0 +1,59 @@
+"""What `simulate` asks of an engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+
+from unraveling.channels.operators import Reals
+from unraveling.models.model import Layer, Model
+from unraveling.observables.observable import Snapshot
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from unraveling.engines.sampling import Sampler
+
+
+class State(Protocol):
+    """One trajectory, or one density matrix, on its way."""
+
+    def apply(self, layer: Layer, uniforms: Reals) -> None:
+        """Apply the gates and then the noise. Site i's outcome is decided by `uniforms[i]`."""
+
+    def copy(self) -> Self: ...
+
+    def snapshot(self) -> Snapshot:
+        """Return the state for measurements. It is valid until the next `apply`."""
+
+
+class Engine(ABC):
+    """The settings of one way to hold the state."""
+
+    pure: ClassVar[bool]  # whether it follows trajectories
+    diagnostics: ClassVar[tuple[str, ...]] = ()  # attributes of its snapshots that every result records
+
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Raise ValueError if this engine cannot run the model."""
+
+    @abstractmethod
+    def memory(self, model: Model, dense: bool) -> int:
+        """Return the bytes that one worker needs. `dense` says that an observable forms the whole state."""
+
+    @abstractmethod
+    def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
+        """Return what takes the memory and what to do about it, for an error message."""
+
+    @abstractmethod
+    def start(self, model: Model, sampler: Sampler) -> State:
+        """Return the model's initial state."""
+
+    def doubt(self, samples: xr.Dataset, model: Model) -> str | None:
+        """Return a warning if the diagnostics make a result doubtful."""
+        return None
+
+
+def count_sites(model: Model) -> str:
+    return (
+        f"{model.size} qubits" if model.dimension == 2 else f"{model.size} sites of {model.dimension} levels"
+    )

@@ -1,0 +1,56 @@
+"""Density matrices as real vectors: ρ = Σ c_P P, over products P of orthonormal Hermitian operators.
+
+Gates and channels become real matrices, and ρ stays Hermitian whatever is rounded or truncated.
+"""
+
+from functools import cache, lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Matrix, Operators, Reals
+
+
+@cache
+def basis(dimension: int, width: int = 1) -> Operators:
+    """Return the Gell-Mann matrices on `width` sites, the identity first. For qubits they are Pauli strings."""
+    if width > 1:
+        return np.array([np.kron(a, b) for a in basis(dimension) for b in basis(dimension, width - 1)])
+    levels = np.eye(dimension, dtype=complex)
+    hops = [np.outer(j, k) for j, k in combinations(levels, 2)]
+    diagonals = [np.diag(levels[:k].sum(axis=0) - k * levels[k]) for k in range(1, dimension)]
+    operators = np.array([levels, *(h + h.T for h in hops), *(1j * (h.T - h) for h in hops), *diagonals])
+    return operators / np.linalg.norm(operators, axis=(1, 2), keepdims=True)
+
+
+def coefficients(operators: Operators, dimension: int) -> Matrix:
+    """Return tr(P O) for each basis operator P, along a new last axis."""
+    paulis = basis(dimension, 1 if operators.shape[-1] == dimension else 2)
+    return operators.reshape(*operators.shape[:-2], len(paulis)) @ paulis.reshape(len(paulis), -1).conj().T
+
+
+def pure_sites(vectors: Matrix) -> Reals:
+    """Return the coefficients of |v⟩⟨v| for each one-site vector."""
+    return coefficients(vectors[:, :, None] * vectors[:, None, :].conj(), vectors.shape[1]).real
+
+
+def gate_matrices(gates: Operators, dimension: int) -> Reals:
+    """Return tr(P U Q U†) for each gate U."""
+    paulis = basis(dimension, 1 if gates.shape[-1] == dimension else 2)
+    return coefficients(gates[:, None] @ paulis @ gates[:, None].conj().mT, dimension).real.mT
+
+
+@lru_cache(maxsize=4096)
+def channel_matrix(channel: Channel) -> Reals:
+    """Return tr(P N[Q])."""
+    return gate_matrices(channel.kraus, channel.dimension).sum(axis=0)
+
+
+def to_matrix(tensor: Reals, dimension: int) -> Matrix:
+    """Return ρ/tr ρ from a tensor of coefficients with one leg for each site."""
+    size, rho = tensor.ndim, tensor.astype(complex)
+    for _ in range(size):
+        rho = np.tensordot(rho, basis(dimension), (0, 0))
+    rho = rho.transpose(*range(0, 2 * size, 2), *range(1, 2 * size, 2)).reshape(dimension**size, -1)
+    return rho / rho.trace().real

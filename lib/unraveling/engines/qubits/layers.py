@@ -1,0 +1,169 @@
+"""Whole layers in compiled code. Each function that moves the state says whether it ended in `spare`.
+
+A row of gates is cut into blocks of one or two qubits, (first site, width, index of the gate or −1).
+`like` is any array of the complex type that goes with the state's precision.
+`pending` holds each site's last diagonal Kraus operator, which waits to be merged into its next gate.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.compiled import kernel
+from unraveling.engines.qubits.passes import (
+    Planes,
+    close_ring,
+    column_weights,
+    copy_block,
+    edge_state,
+    row_weights,
+    turn,
+)
+from unraveling.engines.sampling import Rules, draw_at
+
+Blocks = NDArray[np.int64]
+TILE = 2**13  # amplitudes that stay in the cache while several gates act on them
+TILE_QUBITS = 7  # more would make the rows of a tile too short to stream
+UNTILED_BYTES = 2**22
+
+
+@kernel
+def _merged(gates: Operators, index: int, pending: Matrix, first: int, width: int, like: Matrix) -> Matrix:
+    """Return a block's gate, with the pending operators of its sites acting before it."""
+    gate, second = np.zeros((4, 4), like.dtype), (first + width - 1) % len(pending)
+    for b in range(2 * width):
+        factor = pending[first, b >> 1] * pending[second, b & 1] if width == 2 else pending[first, b]
+        for a in range(2 * width):
+            gate[a, b] = factor * (gates[index, a, b] if index >= 0 else a == b)
+    for level in range(2):
+        pending[first, level] = pending[second, level] = 1
+    return gate
+
+
+@kernel
+def ring_gate(
+    state: Planes, spare: Planes, gates: Operators, index: int, pending: Matrix, like: Matrix
+) -> None:
+    close_ring(state, _merged(gates, index, pending, len(pending) - 1, 2, like), spare)
+
+
+@kernel
+def gate_row(
+    state: Planes, spare: Planes, blocks: Blocks, gates: Operators, pending: Matrix, like: Matrix
+) -> bool:
+    """Apply a row of gates. A state larger than the cache takes several gates in each pass."""
+    merged = [_merged(gates, index, pending, first, width, like) for first, width, index in blocks]
+    start, swapped = 0, False
+    while start < len(blocks):
+        stop = start + 1
+        if state.nbytes <= UNTILED_BYTES:
+            turn(state, merged[start], spare, blocks[start, 1], False)
+        else:
+            while stop < len(blocks) and blocks[start : stop + 1, 1].sum() <= TILE_QUBITS:
+                stop += 1
+            _turn_tiles(state, merged[start:stop], spare, blocks[start:stop, 1])
+        start, state, spare, swapped = stop, spare, state, not swapped
+    return swapped
+
+
+@kernel
+def _turn_tiles(source: Planes, gates: list[Matrix], target: Planes, widths: Blocks) -> None:
+    """Turn several blocks. Their qubits, with a few columns of the rest, are a small state of their own."""
+    rows = 1 << widths.sum()
+    columns, stride = TILE // rows, source.shape[1] // rows
+    memory = np.empty(4 * TILE + 16, source.dtype)
+    skip = np.int64(-memory.ctypes.data % np.uint64(64)) // memory.itemsize
+    buffers = memory[skip : skip + 4 * TILE].reshape(2, 2, TILE)
+    for column in range(0, stride, columns):
+        for row in range(rows):
+            copy_block(source, row * stride + column, buffers[0], row * columns, columns)
+        for k, gate in enumerate(gates):
+            turn(buffers[k % 2], gate, buffers[1 - k % 2], widths[k], False)
+        copy_block(buffers[len(gates) % 2], 0, target, column * rows, TILE)
+
+
+@kernel
+def diagonal_noise(state: Planes, pending: Matrix, rules: Rules, uniforms: Reals, backward: bool) -> None:
+    """Unravel diagonal channels on all sites in two reads of |ψ|², one for each half of the chain."""
+    size = len(pending)
+    left, right = size // 2, size - size // 2
+    if backward:
+        factors = _fold(
+            column_weights(state, np.ones(1 << left)), left, right, pending, rules, uniforms, backward
+        )
+        _fold(row_weights(state, factors), 0, left, pending, rules, uniforms, backward)
+    else:
+        factors = _fold(row_weights(state, np.ones(1 << right)), 0, left, pending, rules, uniforms, backward)
+        _fold(column_weights(state, factors), left, right, pending, rules, uniforms, backward)
+
+
+@kernel
+def _fold(
+    weights: Reals, first: int, count: int, pending: Matrix, rules: Rules, uniforms: Reals, backward: bool
+) -> Reals:
+    """Draw outcomes for `count` sites from their joint populations, and return |K ⊗ … ⊗ K|² on the diagonal."""
+    factors, rho = np.ones(len(weights)), np.zeros((2, 2), np.complex128)
+    for step in range(count):
+        bit = step if backward else count - 1 - step
+        site, ground, excited = first + count - 1 - bit, 0.0, 0.0
+        for k in range(len(weights)):
+            w = weights[k] * factors[k]
+            ground, excited = ground + (0.0 if k >> bit & 1 else w), excited + (w if k >> bit & 1 else 0.0)
+        rho[0, 0], rho[1, 1] = ground, excited
+        kraus = draw_at(site, rules, rho, uniforms)
+        pending[site, 0], pending[site, 1] = kraus[0, 0], kraus[1, 1]
+        zero, one = abs(kraus[0, 0]) ** 2, abs(kraus[1, 1]) ** 2
+        for k in range(len(weights)):
+            factors[k] *= one if k >> bit & 1 else zero
+    return factors
+
+
+@kernel
+def noisy_row(
+    state: Planes,
+    spare: Planes,
+    blocks: Blocks,
+    gates: Operators,
+    pending: Matrix,
+    like: Matrix,
+    rules: Rules,
+    uniforms: Reals,
+    backward: bool,
+) -> bool:
+    """Apply gates and any channels. One read gives a block's state, and one turn applies all that acts on it."""
+    for k in range(len(blocks)):
+        first, width, index = blocks[-1 - k if backward else k]
+        rho = edge_state(state, backward)
+        if width == 1:
+            # The block's qubit becomes the second of a pair whose first is in |0⟩, like its gate.
+            single, rho = _marginal(rho, np.eye(4, dtype=np.complex128), 0 if backward else 1), 0 * rho
+            for i, j in np.ndindex(2, 2):
+                rho[i, j] = single[i, j]
+        operator = _merged(gates, index, pending, first, width, pending)
+        for step in range(width):
+            bit = step if backward else width - 1 - step
+            kraus = draw_at(first + width - 1 - bit, rules, _marginal(rho, operator, bit), uniforms)
+            operator = _then(operator, kraus, bit)
+        turn(state, operator.astype(like.dtype), spare, width, backward)
+        state, spare = spare, state
+    return len(blocks) % 2 == 1
+
+
+@kernel
+def _marginal(rho: Matrix, operator: Matrix, bit: int) -> Matrix:
+    """Return one qubit's state in OρO†. Bit 1 is the first qubit of the pair, and bit 0 the second."""
+    result = np.zeros((2, 2), np.complex128)
+    for i, j, other in np.ndindex(2, 2, 2):
+        a, b = i << bit | other << 1 - bit, j << bit | other << 1 - bit
+        for m, n in np.ndindex(4, 4):
+            result[i, j] += operator[a, m] * rho[m, n] * operator[b, n].conjugate()
+    return result
+
+
+@kernel
+def _then(operator: Matrix, kraus: Matrix, bit: int) -> Matrix:
+    """Return the operator on a pair, followed by `kraus` on one of its qubits."""
+    result = np.zeros((4, 4), np.complex128)
+    for i, j, other, m in np.ndindex(2, 2, 2, 4):
+        result[i << bit | other << 1 - bit, m] += kraus[i, j] * operator[j << bit | other << 1 - bit, m]
+    return result

@@ -1,0 +1,74 @@
+"""The Born rule: from a scheme's Kraus set and a uniform number to the operator that acts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.compiled import follow, kernel
+from unraveling.models.model import Noise
+from unraveling.schemes.scheme import Rule, Scheme, offered_rule
+
+# The rules of all sites, for a kernel: addresses, numbers of outcomes, and operators (site, outcome, d, d).
+Rules = tuple[NDArray[np.int64], NDArray[np.int64], Operators]
+
+
+@kernel
+def draw(address: int, kraus: Operators, rho: Matrix, uniform: float) -> Matrix:
+    """Follow a rule, pick outcome a with probability p_a = tr(K_a ρ K_a†), and return K_a/√p_a.
+
+    ρ need not have trace 1. The operator then normalises the state as well, so no drift builds up.
+    """
+    d, trace = len(rho), np.trace(rho).real
+    kraus = follow(address, kraus, rho / trace)
+    chosen, weight, remaining = 0, 0.0, uniform * trace
+    for a in range(len(kraus)):
+        p = 0.0
+        for i in range(d):
+            for j in range(d):
+                for k in range(d):
+                    p += (kraus[a, i, j] * rho[j, k] * kraus[a, i, k].conjugate()).real
+        if p > 0 and remaining >= 0:  # if rounding leaves a remainder, the last possible outcome has it
+            chosen, weight, remaining = a, p, remaining - p
+    return kraus[chosen] / np.sqrt(weight)
+
+
+@kernel
+def draw_at(site: int, rules: Rules, rho: Matrix, uniforms: Reals) -> Matrix:
+    addresses, counts, kraus = rules
+    return draw(addresses[site], kraus[site, : counts[site]], rho, uniforms[site])
+
+
+class Sampler:
+    """A scheme at work in one process. It prepares each channel once, for all trajectories."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
+        self._rules: dict[Channel, Rule | None] = {}
+        self._packed: dict[Noise, tuple[Rules, bool]] = {}
+
+    def rule(self, channel: Channel) -> Rule | None:
+        if channel not in self._rules:
+            self._rules[channel] = offered_rule(self.scheme, channel)
+        return self._rules[channel]
+
+    def draw(self, channel: Channel, rho: Matrix, uniform: float) -> Matrix:
+        """Return the operator that acts on a site in the state `rho`."""
+        rule = self.rule(channel)
+        if rule is None:
+            rule = Rule(np.array(self.scheme.kraus(channel, rho / rho.trace().real), complex, order="C"))
+            if not channel.equivalent(rule.kraus, 1e-7):
+                raise ValueError(f"the scheme {self.scheme!r} returned Kraus operators of another channel.")
+        return draw(rule.address, rule.kraus, rho, uniform)
+
+    def packed(self, noise: Noise) -> tuple[Rules, bool]:
+        """Return the rules of a layer whose channels all have one, and whether all operators are diagonal."""
+        if noise not in self._packed:
+            rules = [rule for rule in map(self.rule, noise.channels) if rule]
+            counts, d = np.array([len(rule.kraus) for rule in rules]), noise.channels[0].dimension
+            kraus = np.zeros((len(rules), counts.max(), d, d), complex)
+            for site, rule in enumerate(rules):
+                kraus[site, : counts[site]] = rule.kraus
+            diagonal = np.abs(kraus * (1 - np.eye(d))).max() < 1e-13
+            self._packed[noise] = (np.array([rule.address for rule in rules]), counts, kraus), bool(diagonal)
+        return self._packed[noise]

@@ -1,0 +1,1 @@
+"""What happens to the sites: gates and channels, layer by layer."""

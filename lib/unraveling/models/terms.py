@@ -1,0 +1,83 @@
+"""The terms of a Lindblad equation, checked and tabulated on a time grid."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unraveling import checks
+from unraveling.channels.operators import Matrix, Reals, is_hermitian, local_operator
+from unraveling.models.model import bonds
+
+Coefficient = ArrayLike | Callable[[float], ArrayLike]
+Terms = Sequence[tuple[str | ArrayLike, Coefficient]]
+
+
+class Term(NamedTuple):
+    """An operator on `width` sites, with its coefficient at each time and place."""
+
+    name: str
+    operator: Matrix
+    width: int
+    values: Matrix  # (time, site or bond), with a single row if it is constant
+
+    def at(self, step: int) -> Matrix:
+        return self.values[step % len(self.values)]
+
+
+def tabulate(kind: str, terms: Terms, size: int, dimension: int, periodic: bool, times: Reals) -> list[Term]:
+    """Evaluate (operator, coefficient) pairs at `times`."""
+    if not isinstance(terms, Sequence) or isinstance(terms, str):
+        raise ValueError(f"{kind} must be a list of (operator, number) pairs, not {terms!r}.")
+    table = []
+    for index, term in enumerate(terms):
+        name = f"{kind}[{index}]"
+        if not isinstance(term, tuple | list) or len(term) != 2:
+            raise ValueError(f"{name} must be a pair such as ('Z', 0.5), not {term!r}.")
+        operator, coefficient = term
+        name += f" ({operator!r})" if isinstance(operator, str) else ""
+        matrix, width = local_operator(f"the operator of {name}", operator, dimension)
+        place, count = ("site", size) if width == 1 else ("bond", len(bonds(size, periodic)))
+        if callable(coefficient):
+            rows = [_row(f"{name} at t = {t:g}", coefficient(t), place, count) for t in times.tolist()]
+        else:
+            rows = [_row(name, coefficient, place, count)]
+        table.append(Term(name, matrix, width, np.array(rows)))
+    return table
+
+
+def _row(name: str, coefficient: object, place: str, count: int) -> Matrix:
+    values = checks.array(f"the coefficient of {name}", coefficient)
+    if values.shape not in ((), (count,)):
+        raise ValueError(
+            f"{name} has coefficients of shape {values.shape}, but needs one number, "
+            f"or one for each of the {count} {place}s."
+        )
+    return np.broadcast_to(values, count)
+
+
+def check_hamiltonian(terms: list[Term]) -> None:
+    """Terms such as σ⁺σ⁻ are allowed where the others on the same site or bond make the sum Hermitian."""
+    for width in (1, 2):
+        suspects = [
+            t for t in terms if t.width == width and (t.values.imag.any() or not is_hermitian(t.operator))
+        ]
+        for step in range(max((len(t.values) for t in suspects), default=0)):
+            if not is_hermitian(total(suspects, step)):
+                names = " + ".join(t.name for t in suspects)
+                raise ValueError(f"{names} is not Hermitian. Is its conjugate missing?")
+
+
+def check_jumps(terms: list[Term]) -> None:
+    for term in terms:
+        if term.width != 1:
+            raise ValueError(f"{term.name} acts on two sites, but a jump operator must act on one.")
+        if wrong := term.values[(term.values.imag != 0) | (term.values.real < 0)].tolist():
+            rate = wrong[0] if wrong[0].imag else wrong[0].real
+            raise ValueError(f"{term.name} has the rate {rate:g}, but a rate must be real and not negative.")
+
+
+def total(terms: list[Term], step: int) -> Matrix:
+    """Return the sum of terms of one width on each site or bond."""
+    return np.sum([term.at(step)[:, None, None] * term.operator for term in terms], axis=0)

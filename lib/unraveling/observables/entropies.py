@@ -1,0 +1,109 @@
+"""Entanglement within a trajectory, in nats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unraveling import checks
+from unraveling.channels.operators import Reals
+from unraveling.models.model import Model
+from unraveling.observables.observable import Observable, Snapshot
+
+
+def renyi(spectrum: Reals, index: float) -> float:
+    """Return S_n = ln(Σ pⁿ)/(1 − n), with its limits at n = 1 and n = ∞."""
+    largest = spectrum.max()
+    p = spectrum[spectrum > 1e-14 * largest]  # rounding errors would count for n < 1
+    largest, p = largest / p.sum(), p / p.sum()
+    if index == np.inf:
+        return float(0 - np.log(largest))
+    if abs(index - 1) < 1e-8:
+        return float(0 - p @ np.log(p))
+    return float((index * np.log(largest) + np.log(np.sum((p / largest) ** index))) / (1 - index) + 0)
+
+
+@dataclass(frozen=True)
+class Renyi(Observable):
+    """An observable made of Rényi entropies. Index 1 is von Neumann's."""
+
+    index: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self, index=np.inf if self.index == np.inf else checks.real("the Rényi index", self.index, 0)
+        )
+
+    def _label(self, stem: str, **options: int | None) -> str:
+        index = [f"{self.index:g}"] if self.index != 1 else []
+        return "_".join(
+            [stem, *index, *(f"{key}{value}" for key, value in options.items() if value is not None)]
+        )
+
+
+@dataclass(frozen=True)
+class Entropy(Renyi):
+    """The entropy of the first `cut` sites: by default half of them, rounded down.
+
+    >>> Entropy().name, Entropy(2).name
+    ('entropy', 'entropy_2')
+    """
+
+    cut: int | None = None
+    states = "pure"
+
+    @property
+    def name(self) -> str:
+        return self._label("entropy", cut=self.cut)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(self, cut=None if self.cut is None else checks.integer("cut", self.cut, 0))
+
+    def check(self, model: Model) -> None:
+        if self.cut is not None and self.cut > model.size:
+            raise ValueError(f"cut is {self.cut}, but there are only {model.size} sites.")
+
+    def measure(self, state: Snapshot, model: Model) -> float:
+        cut = model.size // 2 if self.cut is None else self.cut
+        return renyi(state.spectrum(tuple(range(cut))), self.index)
+
+
+@dataclass(frozen=True)
+class I3(Renyi):
+    """I3 = S_A + S_B + S_C − S_AB − S_AC − S_BC + S_ABC, for consecutive quarters A, B and C.
+
+    A starts at site `offset`. The value depends on whether the last gates crossed the cuts,
+    so on a ring the default is the mean of offsets 0 and 1. On an open chain it is offset 0.
+
+    >>> I3().name, I3(0.5).name, I3(np.inf, offset=1).name
+    ('I3', 'I3_0.5', 'I3_inf_offset1')
+    """
+
+    offset: int | None = None
+    states = "pure"
+    dense = True
+
+    @property
+    def name(self) -> str:
+        return self._label("I3", offset=self.offset)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(self, offset=None if self.offset is None else checks.integer("offset", self.offset, 0))
+
+    def check(self, model: Model) -> None:
+        if model.size % 4:
+            raise ValueError(f"I3 needs four equal quarters, and size {model.size} is not a multiple of 4.")
+        if self.offset and not model.periodic:
+            raise ValueError("the quarters of I3 can have an offset only on a ring: periodic=True.")
+
+    def measure(self, state: Snapshot, model: Model) -> float:
+        def information(offset: int) -> float:
+            a, b, c, d = np.roll(np.arange(model.size), -offset).reshape(4, -1).tolist()
+            regions = a, b, c, d, a + b, a + c, b + c  # S_ABC = S_D
+            s = [renyi(state.spectrum(tuple(sorted(region))), self.index) for region in regions]
+            return sum(s[:4]) - sum(s[4:])
+
+        if self.offset is None and model.periodic:
+            return (information(0) + information(1)) / 2
+        return information(self.offset or 0)

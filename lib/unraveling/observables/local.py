@@ -1,0 +1,34 @@
+"""Expectation values on every site or bond."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from unraveling.channels.operators import Matrix, is_hermitian, local_operator
+from unraveling.models.model import Model, Sites, bonds
+from unraveling.observables.observable import Observable, Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Local(Observable):
+    """⟨O⟩ for an operator on `width` sites. It is complex only if O is not Hermitian."""
+
+    operator: Matrix
+    width: int
+
+    @classmethod
+    def on(cls, model: Model, name: str, operator: str | ArrayLike) -> Local:
+        return cls(*local_operator(f"the observable {name!r}", operator, model.dimension))
+
+    def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
+        return {"site" if self.width == 1 else "bond": range(len(self._supports(model)))}
+
+    def measure(self, state: Snapshot, model: Model) -> ArrayLike:
+        values = state.expectation(self.operator, self._supports(model))
+        return values.real if is_hermitian(self.operator) else values
+
+    def _supports(self, model: Model) -> Sequence[Sites]:
+        return [(i,) for i in range(model.size)] if self.width == 1 else bonds(model.size, model.periodic)

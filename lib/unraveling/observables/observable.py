@@ -1,0 +1,46 @@
+"""What an observable asks, and what an engine's state answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Protocol
+
+from numpy.typing import ArrayLike
+
+from unraveling.channels.operators import Matrix, Reals
+from unraveling.models.model import Model, Sites
+
+
+class Snapshot(Protocol):
+    """A state at one time. For a density engine it is ρ, read as a vector where entanglement is asked."""
+
+    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+        """Return ⟨operator⟩ on each of `supports`."""
+
+    def spectrum(self, region: Sites) -> Reals:
+        """Return the squared Schmidt values between `region` and the rest. They sum to 1."""
+
+    def dense(self) -> Matrix:
+        """Return the whole state vector or density matrix, with site 0 the most significant."""
+
+    def export(self) -> Any:
+        """Return the state as a user receives it."""
+
+
+class Observable(ABC):
+    """A number, or an array with the dimensions of `coordinates`, for each snapshot."""
+
+    states: ClassVar[Literal["pure", "mixed", "any"]] = "any"
+    dense: ClassVar[bool] = False  # whether even a tensor network must form the whole state
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Raise ValueError if this cannot be measured on the model."""
+
+    def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
+        return {}
+
+    @abstractmethod
+    def measure(self, state: Snapshot, model: Model) -> ArrayLike: ...

@@ -1,0 +1,1 @@
+"""This paper alone: its models, its published values and its figures."""

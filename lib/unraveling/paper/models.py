@@ -1,0 +1,53 @@
+"""The paper's two models, as functions of plain numbers and names."""
+
+from unraveling import checks
+from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
+from unraveling.channels.operators import PAULI
+from unraveling.models.chain import Chain
+from unraveling.models.random_circuit import RandomCircuit
+
+CHANNELS = {"dephasing": dephasing, "depolarizing": depolarizing, "damping": amplitude_damping}
+JUMPS = {"dephasing": PAULI["Z"], "damping": (PAULI["Z"] - 1j * PAULI["X"]) / 2}
+
+
+def random_circuit(
+    size: int, rate: float, channel: str = "dephasing", depth: int | None = None, periodic: bool = True
+) -> RandomCircuit:
+    """Return Haar brickwork on qubits from |0…0⟩, by default 4L layers deep."""
+    if channel not in CHANNELS:
+        raise checks.unknown("channel", channel, CHANNELS)
+    return RandomCircuit(size, CHANNELS[channel](rate), 4 * size if depth is None else depth, periodic)
+
+
+def ising_chain(
+    size: int,
+    rate: float,
+    channel: str = "dephasing",
+    *,
+    time: float,
+    dt: float = 0.1,
+    periodic: bool = False,
+    initial: str = "+y",
+    coupling: float = -1.0,
+    transverse: float = 1.05,
+    longitudinal: float = -0.5,
+) -> Chain:
+    """Return the mixed-field Ising model, H = −Σ ZZ + 1.05 Σ X − 0.5 Σ Z, with L = Z or L = (Z − iX)/2.
+
+    `initial` is "+y" (every spin along +Y, which is at infinite temperature), "up" or "neel".
+    """
+    size = checks.integer("size", size, 1)
+    states = {"+y": [[1, 1j]] * size, "up": "0" * size, "neel": ("01" * size)[:size]}
+    if channel not in JUMPS:
+        raise checks.unknown("channel", channel, JUMPS)
+    if initial not in states:
+        raise checks.unknown("initial state", initial, states)
+    return Chain(
+        size=size,
+        hamiltonian=[("ZZ", coupling), ("X", transverse), ("Z", longitudinal)],
+        jumps=[(JUMPS[channel], rate)],
+        initial=states[initial],
+        periodic=periodic,
+        time=time,
+        dt=dt,
+    )

@@ -1,0 +1,1 @@
+"""Running trajectories, and what comes back."""

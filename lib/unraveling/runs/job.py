@@ -1,0 +1,184 @@
+"""One simulation, checked and ready: all that a worker needs to compute trajectory k."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from unraveling import checks, observables, schemes
+from unraveling.channels.operators import Reals
+from unraveling.engines.engine import Engine, State
+from unraveling.models.model import Layer, Model, Step
+from unraveling.observables.observable import Observable
+from unraveling.schemes.scheme import Scheme
+from unraveling.seeds import Stream, generator
+
+if TYPE_CHECKING:
+    from unraveling.engines.sampling import Sampler
+
+_NO_UNIFORMS = np.empty(0)
+
+
+class Record(NamedTuple):
+    """What one trajectory leaves behind."""
+
+    trajectory: int
+    values: dict[str, NDArray[Any]]  # for each observable and diagnostic, with time as the first axis
+    cpu_time: float
+    state: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Build it with `Job.of`, which checks everything before any work starts."""
+
+    model: Model
+    scheme: Scheme
+    engine: Engine
+    observables: dict[str, Observable]
+    times: Reals
+    seed: int
+    keep_states: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        scheme: str | Scheme,
+        engine: Engine,
+        requests: observables.Requests,
+        times: ArrayLike | None,
+        seed: int,
+        keep_states: bool = False,
+    ) -> Job:
+        if isinstance(model, type) or not isinstance(model, Model):
+            raise ValueError(f"the model must be a RandomCircuit or a Chain, not {model!r}.")
+        if not isinstance(engine, Engine):
+            raise ValueError(
+                f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
+            )
+        engine.check(model)
+        job = cls(
+            model,
+            schemes.resolve(scheme),
+            engine,
+            observables.resolve(requests, model),
+            _recording_times(times, model.grid),
+            checks.integer("seed", seed, 0),
+            checks.flag("keep_states", keep_states),
+        )
+        job._check_observables()
+        return job
+
+    def _check_observables(self) -> None:
+        taken = {"trajectory", "time", "site", "bond", *self.engine.diagnostics}
+        for name, observable in self.observables.items():
+            if name in taken:
+                raise ValueError(f"the result uses the name {name!r} itself. Give the observable another.")
+            if observable.states == "pure" and not self.engine.pure:
+                raise ValueError(
+                    f"{name!r} belongs to trajectories, and {self.engine!r} holds only their average. "
+                    f"Use StateVector or MPS, or ask for 'operator_entropy'."
+                )
+            if observable.states == "mixed" and self.engine.pure:
+                raise ValueError(
+                    f"{name!r} belongs to the density matrix, and {self.engine!r} holds trajectories. "
+                    f"Use DensityMatrix or MPO."
+                )
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether a second trajectory would differ from the first."""
+        return self.engine.pure or self.model.random
+
+    @property
+    def dense(self) -> bool:
+        return any(observable.dense for observable in self.observables.values())
+
+    @property
+    def memory(self) -> int:
+        """The bytes that one worker needs."""
+        return self.engine.memory(self.model, self.dense)
+
+    @cached_property
+    def stops(self) -> Sequence[int]:
+        """The number of steps before each recording."""
+        return _nearest(self.model.grid, self.times).tolist()
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        from unraveling.engines.sampling import Sampler
+
+        return Sampler(self.scheme)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A sampler holds addresses of machine code, which mean nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "sampler"}
+
+    def run(self, trajectory: int, tick: Callable[[], object] = lambda: None) -> Record:
+        """Compute one trajectory, and call `tick` after each step."""
+        began = time.thread_time()
+        steps = iter(self.model.steps(generator(self.seed, trajectory, Stream.GATES)))
+        outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
+        state = self.engine.start(self.model, self.sampler)
+        rows, step = [], Step(())
+        for done, stop in zip([0, *self.stops], self.stops, strict=False):
+            for step in islice(steps, stop - done):
+                for layer in step.layers:
+                    state.apply(layer, _uniforms(layer, outcomes))
+                tick()
+            rows.append(self._measure(state, step.closing, last=stop == self.stops[-1]))
+        values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        final = state.snapshot().export() if self.keep_states else None
+        return Record(trajectory, values, time.thread_time() - began, final)
+
+    def _measure(self, state: State, closing: Layer | None, last: bool) -> dict[str, ArrayLike]:
+        if closing:
+            state = state if last else state.copy()
+            state.apply(closing, _NO_UNIFORMS)
+        snapshot = state.snapshot()
+        row = {
+            name: observable.measure(snapshot, self.model) for name, observable in self.observables.items()
+        }
+        return row | {name: getattr(snapshot, name) for name in self.engine.diagnostics}
+
+
+def _uniforms(layer: Layer, rng: np.random.Generator) -> Reals:
+    """Draw one number for each outcome, in the order of the noise, and return them by site."""
+    if not layer.noise:
+        return _NO_UNIFORMS
+    uniforms = rng.random(len(layer.noise.channels))
+    return uniforms[::-1].copy() if layer.noise.backward else uniforms
+
+
+def _nearest(grid: Reals, times: Reals) -> NDArray[np.intp]:
+    return np.searchsorted((grid[:-1] + grid[1:]) / 2, times)
+
+
+def _recording_times(times: ArrayLike | None, grid: Reals) -> Reals:
+    """Return the times as they were asked for, if the model's steps meet them."""
+    if times is None:
+        return grid[-1:]
+    wanted = np.array([checks.real("each of times", t, 0) for t in np.atleast_1d(times).tolist()])
+    if not len(wanted):
+        raise ValueError("times is empty. Leave it out to record at the end.")
+    nearest = _nearest(grid, wanted)
+    for t, k in zip(wanted, nearest, strict=True):
+        if abs(t - grid[k]) <= 1e-9 * np.diff(grid[max(k - 1, 0) : k + 2]).max(initial=0) + 1e-13 * t:
+            continue
+        if t > grid[-1]:
+            raise ValueError(f"times asks for {t:g}, but the model ends at {grid[-1]:g}.")
+        raise ValueError(
+            f"times asks for {t:.12g}, where no step ends; the nearest is {grid[k]:.12g}. "
+            f"A circuit's time counts layers. A Chain also ends a step at each of its breakpoints."
+        )
+    if (np.diff(nearest) <= 0).any():
+        raise ValueError("times must increase, with none twice.")
+    return grid[nearest] if grid.dtype.kind == "i" else wanted

@@ -1,0 +1,17 @@
+"""Where random numbers come from."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Gates and outcomes draw separately, so that all schemes meet the same circuits."""
+
+    GATES = 0
+    OUTCOMES = 1
+
+
+def generator(seed: int, trajectory: int, stream: Stream) -> np.random.Generator:
+    """Return a stream of one trajectory. It does not depend on which worker asks, or when."""
+    return np.random.default_rng(np.random.SeedSequence([seed, trajectory, int(stream)]))
