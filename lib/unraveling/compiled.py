@@ -11,7 +11,7 @@ import platformdirs
 from llvmlite import ir
 from numba.extending import intrinsic
 
-_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _RULE = numba.void(numba.complex128[:, :, ::1], numba.complex128[:, ::1])
 
 
@@ -39,12 +39,12 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use."""
-    return _cached(numba.njit(nogil=True, **_OPTIONS), function)  # type: ignore[call-overload]
+    return _cached(numba.njit(nogil=True, **_OPTIONS), function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into its callers, where its arguments may be constants."""
-    return numba.njit(forceinline=True, **_OPTIONS | {"cache": False})(function)  # type: ignore[call-overload]
+    return numba.njit(forceinline=True, **_OPTIONS | {"cache": False})(function)
 
 
 def rule(function: Callable[..., None]) -> Any:

@@ -28,7 +28,7 @@ def pauli(string: str) -> Matrix:
     """
     if not is_pauli(string):
         raise ValueError(f"{string!r} is not a Pauli string: its letters must be I, X, Y or Z.")
-    return reduce(np.kron, (PAULI[letter] for letter in string)).copy()
+    return reduce(lambda matrix, letter: np.kron(matrix, PAULI[letter]), string, np.ones((1, 1), complex))
 
 
 def is_pauli(string: str) -> bool:

@@ -14,7 +14,7 @@ from unraveling.channels.operators import Matrix, Operators, Reals
 
 @cache
 def basis(dimension: int, width: int = 1) -> Operators:
-    """Return the Gell-Mann matrices on `width` sites, the identity first. For qubits they are Pauli strings."""
+    """Return Gell-Mann matrices on `width` sites, the identity first. For qubits they are Pauli strings."""
     if width > 1:
         return np.array([np.kron(a, b) for a in basis(dimension) for b in basis(dimension, width - 1)])
     levels = np.eye(dimension, dtype=complex)

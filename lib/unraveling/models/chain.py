@@ -78,7 +78,7 @@ class Chain:
         return False
 
     def channels(self, time: float = 0.0) -> tuple[Channel, ...]:
-        """Return each site's channel in the step under way at `time`. It lasts half the step, and acts twice."""
+        """Return each site's channel in the step under way at `time`. It acts twice, for half a step."""
         if not self._noise:
             raise ValueError("a chain with time = 0 has no steps, and so no channels.")
         step = np.searchsorted(self.grid[:-1], checks.real("time", time, 0, self.time) + 1e-9 * self.dt) - 1

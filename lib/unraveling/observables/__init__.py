@@ -1,6 +1,7 @@
 """What to ask of a state."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -29,15 +30,14 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
         requests = [requests]
     if not isinstance(requests, Iterable):
         raise ValueError(f"observables must be a list, or a dict from names to operators, not {requests!r}.")
-    if not isinstance(requests, Mapping):
-        pairs = [(_name(request), request) for request in requests]
-        requests = dict(pairs)
-        for name, request in pairs:
-            if requests[name] != request:
-                raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
-    observables = {name: _observable(name, request, model) for name, request in requests.items()}
-    for observable in observables.values():
+    pairs: Iterable[tuple[Any, Request]]
+    pairs = requests.items() if isinstance(requests, Mapping) else [(_name(each), each) for each in requests]
+    observables: dict[str, Observable] = {}
+    for name, request in pairs:
+        observable = _observable(name, request, model)
         observable.check(model)
+        if observables.setdefault(name, observable) != observable and not isinstance(request, str):
+            raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
     return observables
 
 

@@ -1,13 +1,14 @@
 """Entanglement within a trajectory, in nats."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from unraveling import checks
 from unraveling.channels.operators import Reals
 from unraveling.models.model import Model
-from unraveling.observables.observable import Observable, Snapshot
+from unraveling.observables.observable import Observable, Snapshot, States
 
 
 def renyi(spectrum: Reals, index: float) -> float:
@@ -49,7 +50,7 @@ class Entropy(Renyi):
     """
 
     cut: int | None = None
-    states = "pure"
+    states: ClassVar[States] = "pure"
 
     @property
     def name(self) -> str:

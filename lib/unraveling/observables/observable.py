@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from unraveling.channels.operators import Matrix, Reals
 from unraveling.models.model import Model, Sites
 
+States = Literal["pure", "mixed", "any"]  # trajectories, density matrices, or both
+
 
 class Snapshot(Protocol):
     """A state at one time. For a density engine it is ρ, read as a vector where entanglement is asked."""
@@ -29,7 +31,7 @@ class Snapshot(Protocol):
 class Observable(ABC):
     """A number, or an array with the dimensions of `coordinates`, for each snapshot."""
 
-    states: ClassVar[Literal["pure", "mixed", "any"]] = "any"
+    states: ClassVar[States] = "any"
     dense: ClassVar[bool] = False  # whether even a tensor network must form the whole state
 
     @property

@@ -37,7 +37,7 @@ def ising_chain(
     `initial` is "+y" (every spin along +Y, which is at infinite temperature), "up" or "neel".
     """
     size = checks.integer("size", size, 1)
-    states = {"+y": [[1, 1j]] * size, "up": "0" * size, "neel": ("01" * size)[:size]}
+    states: dict[str, str | list[list[complex]]] = {"+y": [[1, 1j]] * size, "up": "0" * size, "neel": ("01" * size)[:size]}
     if channel not in JUMPS:
         raise checks.unknown("channel", channel, JUMPS)
     if initial not in states:

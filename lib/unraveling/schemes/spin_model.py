@@ -75,7 +75,7 @@ def couplings(channel: Channel | ArrayLike) -> tuple[float, float]:
 
 
 def critical_ratio(q: int = 2) -> float:
-    """Return the root r = u2/u1 of r² − 2r(q² − 1)/(q² + 1) − 1 = 0, where 2e^{2J_h} = e^{−2J_d} − e^{2J_d}."""
+    """Return the r = u2/u1 at which 2e^{2J_h} = e^{−2J_d} − e^{2J_d}: r² − 2r(q² − 1)/(q² + 1) = 1."""
     q = checks.integer("q", q, 2)
     b = (q**2 - 1) / (q**2 + 1)
     return b + (b**2 + 1) ** 0.5

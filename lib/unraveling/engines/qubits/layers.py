@@ -1,4 +1,4 @@
-"""Whole layers in compiled code. Each function that moves the state says whether it ended in `spare`.
+"""Whole layers in compiled code.
 
 A row of gates is cut into blocks of one or two qubits, (first site, width, index of the gate or −1).
 `like` is any array of the complex type that goes with the state's precision.
@@ -14,17 +14,16 @@ from unraveling.engines.qubits.passes import (
     Planes,
     close_ring,
     column_weights,
-    copy_block,
     edge_state,
+    leading,
+    part,
     row_weights,
     turn,
 )
 from unraveling.engines.sampling import Rules, draw_at
 
 Blocks = NDArray[np.int64]
-TILE = 2**13  # amplitudes that stay in the cache while several gates act on them
-TILE_QUBITS = 7  # more would make the rows of a tile too short to stream
-UNTILED_BYTES = 2**22
+LEAF_QUBITS = 14
 
 
 @kernel
@@ -41,45 +40,34 @@ def _merged(gates: Operators, index: int, pending: Matrix, first: int, width: in
 
 
 @kernel
-def ring_gate(
-    state: Planes, spare: Planes, gates: Operators, index: int, pending: Matrix, like: Matrix
-) -> None:
-    close_ring(state, _merged(gates, index, pending, len(pending) - 1, 2, like), spare)
+def ring_gate(state: Planes, pending: Matrix, like: Matrix, index: int, gates: Operators) -> None:
+    close_ring(state, _merged(gates, index, pending, len(pending) - 1, 2, like))
 
 
 @kernel
 def gate_row(
-    state: Planes, spare: Planes, blocks: Blocks, gates: Operators, pending: Matrix, like: Matrix
-) -> bool:
-    """Apply a row of gates. A state larger than the cache takes several gates in each pass."""
+    state: Planes, spare: Planes, pending: Matrix, like: Matrix, blocks: Blocks, gates: Operators
+) -> None:
+    """Apply a row of gates in place, depth first, so that all but the first few find their data in the cache.
+
+    After a gate on the leading qubits, each value of those qubits holds a smaller state of its own.
+    A leaf is one that is small enough to take all its remaining gates as an even number of turns.
+    """
+    size, split = len(pending), len(blocks) % 2
     merged = [_merged(gates, index, pending, first, width, like) for first, width, index in blocks]
-    start, swapped = 0, False
-    while start < len(blocks):
-        stop = start + 1
-        if state.nbytes <= UNTILED_BYTES:
-            turn(state, merged[start], spare, blocks[start, 1], False)
-        else:
-            while stop < len(blocks) and blocks[start : stop + 1, 1].sum() <= TILE_QUBITS:
-                stop += 1
-            _turn_tiles(state, merged[start:stop], spare, blocks[start:stop, 1])
-        start, state, spare, swapped = stop, spare, state, not swapped
-    return swapped
-
-
-@kernel
-def _turn_tiles(source: Planes, gates: list[Matrix], target: Planes, widths: Blocks) -> None:
-    """Turn several blocks. Their qubits, with a few columns of the rest, are a small state of their own."""
-    rows = 1 << widths.sum()
-    columns, stride = TILE // rows, source.shape[1] // rows
-    memory = np.empty(4 * TILE + 16, source.dtype)
-    skip = np.int64(-memory.ctypes.data % np.uint64(64)) // memory.itemsize
-    buffers = memory[skip : skip + 4 * TILE].reshape(2, 2, TILE)
-    for column in range(0, stride, columns):
-        for row in range(rows):
-            copy_block(source, row * stride + column, buffers[0], row * columns, columns)
-        for k, gate in enumerate(gates):
-            turn(buffers[k % 2], gate, buffers[1 - k % 2], widths[k], False)
-        copy_block(buffers[len(gates) % 2], 0, target, column * rows, TILE)
+    while split < len(blocks) and size - blocks[split, 0] > LEAF_QUBITS:
+        split += 2
+    count = 1 << blocks[split:, 1].sum()
+    scratch = part(spare, 0, count)
+    for start in range(0, 1 << size, count):
+        for k in range(split):
+            span = 1 << size - blocks[k, 0]
+            if start % span == 0:
+                leading(part(state, start, span), merged[k], blocks[k, 1])
+        leaf = part(state, start, count)
+        for k in range(split, len(blocks), 2):
+            turn(leaf, merged[k], scratch, blocks[k, 1], False)
+            turn(scratch, merged[k + 1], leaf, blocks[k + 1, 1], False)
 
 
 @kernel
@@ -101,7 +89,7 @@ def diagonal_noise(state: Planes, pending: Matrix, rules: Rules, uniforms: Reals
 def _fold(
     weights: Reals, first: int, count: int, pending: Matrix, rules: Rules, uniforms: Reals, backward: bool
 ) -> Reals:
-    """Draw outcomes for `count` sites from their joint populations, and return |K ⊗ … ⊗ K|² on the diagonal."""
+    """Draw outcomes for `count` sites from their joint populations. Return the diagonal of |K ⊗ … ⊗ K|²."""
     factors, rho = np.ones(len(weights)), np.zeros((2, 2), np.complex128)
     for step in range(count):
         bit = step if backward else count - 1 - step
@@ -122,15 +110,18 @@ def _fold(
 def noisy_row(
     state: Planes,
     spare: Planes,
-    blocks: Blocks,
-    gates: Operators,
     pending: Matrix,
     like: Matrix,
+    blocks: Blocks,
+    gates: Operators,
     rules: Rules,
     uniforms: Reals,
     backward: bool,
 ) -> bool:
-    """Apply gates and any channels. One read gives a block's state, and one turn applies all that acts on it."""
+    """Apply gates and any channels. One read gives a block's state, and one turn applies all of it.
+
+    Return whether the state ended in `spare`.
+    """
     for k in range(len(blocks)):
         first, width, index = blocks[-1 - k if backward else k]
         rho = edge_state(state, backward)

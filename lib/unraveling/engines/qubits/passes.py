@@ -1,6 +1,6 @@
 """Single passes over a state of qubits, written so that the compiler vectorises them.
 
-A state is two rows, its real and its imaginary part. A *turn* applies a gate to the leading qubits
+A state is two arrays, its real and its imaginary part. A *turn* applies a gate to the leading qubits
 and writes them out as the trailing ones, or backward the other way round. So every gate is the same
 loop, whatever its sites, and after a turn for each site the qubits are in order again.
 """
@@ -14,20 +14,27 @@ from numpy.typing import NDArray
 from unraveling.channels.operators import Matrix, Reals
 from unraveling.compiled import inlined, kernel
 
-Planes = NDArray[Any]  # (2, 2^L)
+# Not two rows of one array: the compiler could not prove that writes to them never meet.
+Planes = tuple[NDArray[Any], NDArray[Any]]
 Layout = tuple[int, int, int]  # the strides of the other qubits, of a gate's first qubit and of its second
 Four = tuple[complex, complex, complex, complex]
+Gate = tuple[Four, Four, Four, Four]
 _CHUNK = 2048  # terms that are summed in the state's own precision
 
 
 @inlined
+def part(state: Planes, start: int, count: int) -> Planes:
+    return state[0][start : start + count], state[1][start : start + count]
+
+
+@inlined
 def _get(state: Planes, k: int) -> complex:
-    return complex(state[0, uint64(k)], state[1, uint64(k)])
+    return complex(state[0][uint64(k)], state[1][uint64(k)])
 
 
 @inlined
 def _put(state: Planes, k: int, value: complex) -> None:
-    state[0, uint64(k)], state[1, uint64(k)] = value.real, value.imag
+    state[0][uint64(k)], state[1][uint64(k)] = value.real, value.imag
 
 
 @inlined
@@ -37,8 +44,12 @@ def _four(state: Planes, j: int, layout: Layout) -> Four:
 
 
 @inlined
-def _row(gate: Matrix, a: int) -> Four:
-    return gate[a, 0], gate[a, 1], gate[a, 2], gate[a, 3]
+def _put_four(targets: tuple[Planes, ...], places: tuple[int, ...], gate: Gate, x: Four) -> None:
+    """Write the four amplitudes of gate·x."""
+    _put(targets[0], places[0], _dot(gate[0], x))
+    _put(targets[1], places[1], _dot(gate[1], x))
+    _put(targets[2], places[2], _dot(gate[2], x))
+    _put(targets[3], places[3], _dot(gate[3], x))
 
 
 @inlined
@@ -47,15 +58,22 @@ def _dot(g: Four, x: Four) -> complex:
 
 
 @inlined
+def _rows(gate: Matrix) -> Gate:
+    """Read a gate into registers, before the loop."""
+    return _row(gate, 0), _row(gate, 1), _row(gate, 2), _row(gate, 3)
+
+
+@inlined
+def _row(gate: Matrix, a: int) -> Four:
+    return gate[a, 0], gate[a, 1], gate[a, 2], gate[a, 3]
+
+
+@inlined
 def _two_qubits(source: Planes, read: Layout, gate: Matrix, target: Planes, write: Layout) -> None:
-    g0, g1, g2, g3 = _row(gate, 0), _row(gate, 1), _row(gate, 2), _row(gate, 3)
-    step, high, low = write
-    for j in range(source.shape[1] >> 2):
-        x = _four(source, j, read)
-        _put(target, j * step, _dot(g0, x))
-        _put(target, j * step + low, _dot(g1, x))
-        _put(target, j * step + high, _dot(g2, x))
-        _put(target, j * step + high + low, _dot(g3, x))
+    rows, (step, high, low) = _rows(gate), write
+    for j in range(len(source[0]) >> 2):
+        places = j * step, j * step + low, j * step + high, j * step + high + low
+        _put_four((target, target, target, target), places, rows, _four(source, j, read))
 
 
 @inlined
@@ -63,7 +81,7 @@ def _one_qubit(
     source: Planes, read: tuple[int, int], gate: Matrix, target: Planes, write: tuple[int, int]
 ) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
-    for j in range(source.shape[1] >> 1):
+    for j in range(len(source[0]) >> 1):
         x, y = _get(source, j * read[0]), _get(source, j * read[0] + read[1])
         _put(target, j * write[0], a * x + b * y)
         _put(target, j * write[0] + write[1], c * x + d * y)
@@ -72,7 +90,7 @@ def _one_qubit(
 @kernel
 def turn(source: Planes, gate: Matrix, target: Planes, width: int, backward: bool) -> None:
     """Apply a gate to `width` qubits. A gate on one qubit stands in the corner of a 4×4 array."""
-    half, quarter = source.shape[1] >> 1, source.shape[1] >> 2
+    half, quarter = len(source[0]) >> 1, len(source[0]) >> 2
     if width == 2 and backward:
         _two_qubits(source, (4, 2, 1), gate, target, (1, half, quarter))
     elif width == 2:
@@ -84,10 +102,49 @@ def turn(source: Planes, gate: Matrix, target: Planes, width: int, backward: boo
 
 
 @kernel
-def close_ring(source: Planes, gate: Matrix, target: Planes) -> None:
-    """Apply a gate to the last and the first qubit, and move none."""
-    half = source.shape[1] >> 1
-    _two_qubits(source, (2, 1, half), gate, target, (2, 1, half))
+def leading(state: Planes, gate: Matrix, width: int) -> None:
+    """Apply a gate to the leading qubits, in place."""
+    n = len(state[0]) >> width
+    if width == 2:
+        _mix_quarters(
+            part(state, 0, n), part(state, n, n), part(state, 2 * n, n), part(state, 3 * n, n), gate
+        )
+    elif not (gate[0, 0] == gate[1, 1] == 1 and gate[0, 1] == gate[1, 0] == 0):
+        _mix_halves(part(state, 0, n), part(state, n, n), gate)
+
+
+@kernel
+def close_ring(state: Planes, gate: Matrix) -> None:
+    """Apply a gate to the last and the first qubit, in place."""
+    n = len(state[0]) >> 1
+    _mix_ends(part(state, 0, n), part(state, n, n), gate)
+
+
+# The next three vectorise only as functions of their own, with each part of the state as an argument.
+
+
+@kernel
+def _mix_halves(p: Planes, q: Planes, gate: Matrix) -> None:
+    a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
+    for j in range(len(p[0])):
+        x, y = _get(p, j), _get(q, j)
+        _put(p, j, a * x + b * y)
+        _put(q, j, c * x + d * y)
+
+
+@kernel
+def _mix_quarters(p: Planes, q: Planes, r: Planes, s: Planes, gate: Matrix) -> None:
+    rows = _rows(gate)
+    for j in range(len(p[0])):
+        _put_four((p, q, r, s), (j, j, j, j), rows, (_get(p, j), _get(q, j), _get(r, j), _get(s, j)))
+
+
+@kernel
+def _mix_ends(p: Planes, q: Planes, gate: Matrix) -> None:
+    rows = _rows(gate)
+    for j in range(len(p[0]) >> 1):
+        k, m = 2 * j, 2 * j + 1
+        _put_four((p, q, p, q), (k, k, m, m), rows, (_get(p, k), _get(q, k), _get(p, m), _get(q, m)))
 
 
 @inlined
@@ -97,7 +154,7 @@ def _square(x: complex) -> float:
 
 @inlined
 def _gram(state: Planes, layout: Layout, rho: Matrix) -> None:
-    count, zero = state.shape[1] >> 2, state.dtype.type(0)
+    count, zero = len(state[0]) >> 2, state[0].dtype.type(0)
     for start in range(0, count, _CHUNK):
         aa = bb = cc = dd = zero
         ab = ac = ad = bc = bd = cd = complex(zero, zero)
@@ -120,17 +177,17 @@ def edge_state(state: Planes, backward: bool) -> Matrix:
     if backward:
         _gram(state, (4, 2, 1), rho)
     else:
-        _gram(state, (1, state.shape[1] >> 1, state.shape[1] >> 2), rho)
+        _gram(state, (1, len(state[0]) >> 1, len(state[0]) >> 2), rho)
     return rho
 
 
 @kernel
 def row_weights(state: Planes, columns: Reals) -> Reals:
     """Return Σ_c columns[c] |ψ_rc|², with the state read as a matrix ψ_rc."""
-    factors = columns.astype(state.dtype)
-    rows = np.empty(state.shape[1] // len(columns))
+    factors = columns.astype(state[0].dtype)
+    rows = np.empty(len(state[0]) // len(columns))
     for r in range(len(rows)):
-        total = state.dtype.type(0)
+        total = state[0].dtype.type(0)
         for c in range(len(columns)):
             total += factors[c] * _square(_get(state, r * len(columns) + c))
         rows[r] = total
@@ -140,19 +197,12 @@ def row_weights(state: Planes, columns: Reals) -> Reals:
 @kernel
 def column_weights(state: Planes, rows: Reals) -> Reals:
     """Return Σ_r rows[r] |ψ_rc|²."""
-    columns = np.zeros(state.shape[1] // len(rows), state.dtype)
+    columns = np.zeros(len(state[0]) // len(rows), state[0].dtype)
     for r in range(len(rows)):
-        factor = state.dtype.type(rows[r])
+        factor = state[0].dtype.type(rows[r])
         for c in range(len(columns)):
             columns[c] += factor * _square(_get(state, r * len(columns) + c))
     return columns.astype(np.float64)
-
-
-@kernel
-def copy_block(source: Planes, start: int, target: Planes, to: int, count: int) -> None:
-    for part in range(2):
-        for j in range(count):
-            target[part, uint64(to + j)] = source[part, uint64(start + j)]
 
 
 @kernel

@@ -12,49 +12,56 @@ from unraveling.engines.sampling import Sampler
 from unraveling.engines.vector import VectorSnapshot
 from unraveling.models.model import Layer, Model, Sites
 
+_GAP = 272  # between the two planes, so that they do not compete for the same sets of the cache
+
+
+class Buffer:
+    """Memory for one state: two planes for the kernels, or one complex vector for measurements."""
+
+    def __init__(self, size: int, like: Matrix) -> None:
+        count = 2**size
+        memory = np.empty(2 * count + _GAP + 16, like.real.dtype)
+        # From the start of a cache line, so that no vector load straddles two.
+        self.memory = memory[-memory.ctypes.data % 64 // memory.itemsize :][: 2 * count + _GAP]
+        self.planes = self.memory[:count], self.memory[-count:]
+        self.vector = self.memory[: 2 * count].view(like.dtype)
+
 
 class Qubits:
     """The same trajectory as `Vector`, in two buffers that take turns."""
 
     def __init__(self, model: Model, sampler: Sampler, dtype: type) -> None:
-        self.sampler, self.size, self.like = sampler, model.size, np.zeros((1, 1), dtype)
-        self.planes, self.spare = self._buffer(), self._buffer()
-        self.pending = np.ones((model.size, 2), complex)
-        passes.fill(self.planes, *_halves(model.product_state))
+        self.sampler, self.size = sampler, model.size
+        self.like: Matrix = np.zeros((1, 1), dtype)
+        self.psi, self.spare = Buffer(self.size, self.like), Buffer(self.size, self.like)
+        self.pending = np.ones((self.size, 2), complex)
+        passes.fill(self.psi.planes, *_halves(model.product_state))
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
         blocks, ring = _blocks(layer.supports, self.size)
         gates, noise = np.ascontiguousarray(layer.gates), layer.noise
         if ring is not None:
-            layers.ring_gate(self.planes, self.spare, gates, ring, self.pending, self.like)
-            self.planes, self.spare = self.spare, self.planes
-        row = self.planes, self.spare, blocks, gates, self.pending, self.like
-        rules, diagonal = self.sampler.packed(noise) if noise else (None, True)
-        if (
-            layers.noisy_row(*row, rules, uniforms, noise.backward)
-            if noise and not diagonal
-            else layers.gate_row(*row)
-        ):
-            self.planes, self.spare = self.spare, self.planes
-        if noise and diagonal:
-            layers.diagonal_noise(self.planes, self.pending, rules, uniforms, noise.backward)
+            layers.ring_gate(self.psi.planes, self.pending, self.like, ring, gates)
+        row = self.psi.planes, self.spare.planes, self.pending, self.like, blocks, gates
+        if noise is None:
+            layers.gate_row(*row)
+            return
+        rules, diagonal = self.sampler.packed(noise)
+        if diagonal:
+            layers.gate_row(*row)
+            layers.diagonal_noise(self.psi.planes, self.pending, rules, uniforms, noise.backward)
+        elif layers.noisy_row(*row, rules, uniforms, noise.backward):
+            self.psi, self.spare = self.spare, self.psi
 
     def copy(self) -> Self:
         other = copy(self)  # the spare buffer holds nothing between layers, so both can use it
-        other.planes, other.pending = self._buffer(), self.pending.copy()
-        other.planes[:] = self.planes
+        other.psi, other.pending = Buffer(self.size, self.like), self.pending.copy()
+        other.psi.memory[:] = self.psi.memory
         return other
 
     def snapshot(self) -> VectorSnapshot:
-        vector = self.spare.ravel().view(self.like.dtype)
-        passes.interleave(self.planes, *_halves(self.pending), vector)
-        return VectorSnapshot(vector.reshape((2,) * self.size))
-
-    def _buffer(self) -> passes.Planes:
-        """Allocate at the start of a cache line, so that no vector load straddles two."""
-        length = 2**self.size * self.like.itemsize
-        memory = np.empty(length + 64, np.uint8)
-        return memory[-memory.ctypes.data % 64 :][:length].view(self.like.real.dtype).reshape(2, -1)
+        passes.interleave(self.psi.planes, *_halves(self.pending), self.spare.vector)
+        return VectorSnapshot(self.spare.vector.reshape((2,) * self.size))
 
 
 def _halves(vectors: Matrix) -> tuple[Matrix, Matrix]:
