@@ -9,6 +9,7 @@ from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
 from unraveling.channels.operators import pauli
 from unraveling.channels.rotation import rotation
 from unraveling.engines.density import DensityMatrix
+from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
 from unraveling.models.chain import Chain
 from unraveling.models.random_circuit import RandomCircuit
@@ -24,6 +25,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "I3",
+    "MPO",
+    "MPS",
     "Chain",
     "Channel",
     "Conventional",

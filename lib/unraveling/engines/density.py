@@ -58,15 +58,12 @@ class Density:
         return self
 
     def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
-        def value(sites: Sites) -> complex:
+        def local(sites: Sites) -> Reals:
             # Tracing a site out keeps its coefficient of the identity.
-            local = np.moveaxis(self.rho, sites, range(-len(sites), 0))[
-                (0,) * (self.rho.ndim - len(sites))
-            ].ravel()
-            return local @ weights / (local[0] * np.sqrt(len(operator)))
+            others = (0,) * (self.rho.ndim - len(sites))
+            return np.moveaxis(self.rho, sites, range(-len(sites), 0))[others].ravel()
 
-        weights = liouville.coefficients(operator, self.dimension)
-        return np.array([value(sites) for sites in supports], complex)
+        return liouville.expectations(operator, map(local, supports), self.dimension)
 
     def spectrum(self, region: Sites) -> Reals:
         return dense.spectrum(self.rho, region)

@@ -3,6 +3,7 @@
 Gates and channels become real matrices, and ρ stays Hermitian whatever is rounded or truncated.
 """
 
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from itertools import combinations
 
@@ -28,6 +29,12 @@ def coefficients(operators: Operators, dimension: int) -> Matrix:
     """Return tr(P O) for each basis operator P, along a new last axis."""
     paulis = basis(dimension, 1 if operators.shape[-1] == dimension else 2)
     return operators.reshape(*operators.shape[:-2], len(paulis)) @ paulis.reshape(len(paulis), -1).conj().T
+
+
+def expectations(operator: Matrix, states: Iterable[Reals], dimension: int) -> Matrix:
+    """Return tr(Oρ)/tr ρ for each local ρ, given by its coefficients."""
+    weights = coefficients(operator, dimension) / np.sqrt(len(operator))
+    return np.array([rho @ weights / rho[0] for rho in states], complex)
 
 
 def pure_sites(vectors: Matrix) -> Reals:

@@ -1,0 +1,1 @@
+"""Matrix product states and operators: the sweeps and truncations that both share, and each state."""

@@ -1,0 +1,112 @@
+"""The settings of the two tensor-network engines."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Literal
+
+from unraveling import checks
+from unraveling.engines.density import DensityMatrix
+from unraveling.engines.engine import Engine, State, count_sites
+from unraveling.engines.statevector import StateVector
+from unraveling.models.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from unraveling.engines.sampling import Sampler
+
+DOUBTFUL_WEIGHT = 1e-3  # discarded at an average bond, summed over the run
+DOUBTFUL_DRIFT = 1e-2
+
+
+@dataclass(frozen=True)
+class Network(Engine):
+    """Keep at most `max_bond` Schmidt values at a bond, and none whose square is below `cutoff`."""
+
+    max_bond: int
+    _: KW_ONLY
+    cutoff: float = 1e-24
+    method: Literal["auto", "svd"] = "auto"
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            max_bond=checks.integer("max_bond", self.max_bond, 1),
+            cutoff=checks.real("cutoff", self.cutoff, 0, 1),
+        )
+        if self.method not in ("auto", "svd"):
+            raise checks.unknown("method", self.method, ["auto", "svd"])
+
+    @property
+    def _exact(self) -> Engine:
+        return StateVector() if self.pure else DensityMatrix()
+
+    def check(self, model: Model) -> None:
+        if model.periodic:
+            raise ValueError(
+                f"{type(self).__name__} cannot run a periodic model: it needs open ends. "
+                f"Set periodic=False, or use {type(self._exact).__name__}()."
+            )
+
+    def memory(self, model: Model, dense: bool) -> int:
+        d, item = (model.dimension, 16) if self.pure else (model.dimension**2, 8)
+        bonds = [min(self.max_bond, d ** min(i, model.size - i, 64)) for i in range(model.size + 1)]
+        entries = [left * d * right for left, right in pairwise(bonds)]
+        # The state, a copy that is measured and its canonical form; and the work space of one split.
+        return item * (3 * sum(entries) + 10 * d * max(entries)) + dense * self._exact.memory(model, dense)
+
+    def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
+        if dense and self._exact.memory(model, dense) > self.memory(model, False):
+            subject = f"an observable that forms the whole state of {count_sites(model)}"
+            return subject, "I3 and the least eigenvalue are for small sizes."
+        return f"{self!r} on {count_sites(model)}", "Lower max_bond."
+
+    def doubt(self, samples: xr.Dataset, model: Model) -> str | None:
+        weight = float(samples["discarded_weight"].isel(time=-1).mean()) / max(model.size - 1, 1)
+        drift = 0.0 if self.pure else float(abs(samples["trace_drift"]).max())
+        if weight > DOUBTFUL_WEIGHT:
+            symptom = f"discarded a weight of {weight:.2g} at an average bond"
+        elif drift > DOUBTFUL_DRIFT:
+            symptom = f"moved the trace by {drift:.2g}"
+        else:
+            return None
+        cure = "a larger max_bond" if samples["bond_dimension"].max() == self.max_bond else "a smaller cutoff"
+        return f"truncation in {self!r} {symptom}, so the result may be wrong. Compare it with {cure}."
+
+
+@dataclass(frozen=True)
+class MPS(Network):
+    """Hold each trajectory as a matrix product state on an open chain.
+
+    At most `max_bond` Schmidt values stay at a bond, and none whose square is below `cutoff`.
+    `method="auto"` replaces the SVD by a cheaper factorisation where the bond is full, and "svd" never does.
+    Results also hold the largest `bond_dimension` at each time and the `discarded_weight` until then.
+    A kept state is a TeNPy `MPS`.
+    """
+
+    pure = True
+    diagnostics = ("bond_dimension", "discarded_weight")
+
+    def start(self, model: Model, sampler: Sampler) -> State:
+        from unraveling.engines.networks.mps import PureTrain
+
+        return PureTrain(model, sampler, self)
+
+
+@dataclass(frozen=True)
+class MPO(Network):
+    """Hold the density matrix as a matrix product operator on an open chain, truncated as an `MPS` is.
+
+    Observables are those of ρ/tr ρ, and results also hold `trace_drift`, which is tr ρ − 1.
+    A kept state is a list of tensors with legs (left, row, column, right).
+    """
+
+    pure = False
+    diagnostics = ("bond_dimension", "discarded_weight", "trace_drift")
+
+    def start(self, model: Model, sampler: Sampler) -> State:
+        from unraveling.engines.networks.mpo import MixedTrain
+
+        return MixedTrain(model, self)

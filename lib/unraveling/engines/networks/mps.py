@@ -1,0 +1,97 @@
+"""A trajectory as a matrix product state. TeNPy holds and measures its snapshots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import tenpy
+from tenpy.linalg import np_conserved as npc
+from tenpy.linalg.truncation import TruncationError
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.engines import dense
+from unraveling.engines.dense import Tensor
+from unraveling.engines.networks.train import Train
+from unraveling.engines.networks.truncation import Split
+from unraveling.engines.sampling import Sampler
+from unraveling.engines.vector import VectorSnapshot
+from unraveling.models.model import Model, Sites
+
+if TYPE_CHECKING:
+    from unraveling.engines.networks.engines import Network
+
+
+class PureTrain(Train):
+    """Renormalised after each truncation, so that lost weight is never taken for a jump."""
+
+    def __init__(self, model: Model, sampler: Sampler, settings: Network) -> None:
+        super().__init__(model.product_state, settings)
+        self.sampler, self.error = sampler, TruncationError()
+
+    def matrices(self, gates: Operators) -> Tensor:
+        return gates
+
+    def noise(self, theta: Tensor, leg: int, channel: Channel, uniform: float) -> Tensor:
+        return dense.act(theta, self.sampler.draw(channel, dense.reduced(theta, (leg,)), uniform), (leg,))
+
+    def account(self, result: Split) -> None:
+        self.error = self.error + TruncationError.from_S(np.sqrt([result.discarded]))
+
+    def snapshot(self) -> PureSnapshot:
+        return PureSnapshot(self)
+
+
+class PureSnapshot:
+    def __init__(self, train: PureTrain) -> None:
+        self.train, self.bond_dimension = train, train.bond_dimension
+        self.discarded_weight = float(train.error.eps)
+
+    @cached_property
+    def psi(self) -> Any:
+        """The state as a TeNPy MPS in canonical form."""
+        size = len(self.train.tensors)
+        site = _site(self.train.tensors[0].shape[1])
+        psi = tenpy.MPS.from_product_state([site] * size, [0] * size, dtype=complex, unit_cell_width=size)
+        for i, values, tensor in self.train.schmidt_form():
+            left, right = (npc.LegCharge.from_trivial(n) for n in tensor.shape[::2])
+            psi.set_B(
+                i, npc.Array.from_ndarray(tensor, [left, site.leg, right.conj()], labels=["vL", "p", "vR"])
+            )
+            psi.set_SL(i, values)
+        return psi
+
+    @cached_property
+    def vector(self) -> VectorSnapshot:
+        return VectorSnapshot(self.train.contracted())
+
+    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+        if not supports:
+            return np.empty(0, complex)
+        width, leg = len(supports[0]), self.psi.sites[0].leg
+        labels = ["p", "p*"] if width == 1 else ["p0", "p1", "p0*", "p1*"]
+        tensor = operator.reshape([leg.ind_len] * 2 * width)
+        array = npc.Array.from_ndarray(tensor, [leg] * width + [leg.conj()] * width, labels=labels)
+        return np.asarray(self.psi.expectation_value(array, [sites[0] for sites in supports]), complex)
+
+    def spectrum(self, region: Sites) -> Reals:
+        if region != tuple(range(len(region))):
+            return self.vector.spectrum(region)
+        return self.psi.get_SR(len(region) - 1) ** 2 if region else np.ones(1)
+
+    def dense(self) -> Matrix:
+        return self.vector.dense()
+
+    def export(self) -> Any:
+        return self.psi
+
+
+@cache
+def _site(dimension: int) -> Any:
+    """Level k is basis state k: spin up first for a qubit, and k bosons for a qudit."""
+    if dimension == 2:
+        return tenpy.SpinHalfSite(conserve=None)
+    return tenpy.BosonSite(Nmax=dimension - 1, conserve=None)

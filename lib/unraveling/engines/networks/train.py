@@ -1,0 +1,124 @@
+"""A row of tensors with an orthogonality centre, and the sweep that takes a layer through it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Operators, Reals
+from unraveling.engines import dense
+from unraveling.engines.dense import Tensor
+from unraveling.engines.networks.truncation import Split, qr, split, svd
+from unraveling.models.model import Layer
+
+if TYPE_CHECKING:
+    from unraveling.engines.networks.engines import Network
+
+
+class Train(ABC):
+    """Tensors with legs (left, site, right). All but the one at `centre` are isometries towards it.
+
+    A Kraus operator anywhere else would spoil that for the whole chain, and with it the probabilities
+    and the truncations. So the centre travels with the noise. Tensors are replaced, never changed.
+    """
+
+    def __init__(self, vectors: Tensor, settings: Network) -> None:
+        self.tensors = [vector.reshape(1, -1, 1) for vector in vectors]
+        self.centre, self.settings = 0, settings
+
+    @abstractmethod
+    def matrices(self, gates: Operators) -> Tensor:
+        """Return the gates as they act on the site legs."""
+
+    @abstractmethod
+    def noise(self, theta: Tensor, leg: int, channel: Channel, uniform: float) -> Tensor:
+        """Apply a channel to one leg of the tensor at the centre."""
+
+    @abstractmethod
+    def account(self, result: Split) -> None:
+        """Note what a truncation did."""
+
+    @property
+    def bond_dimension(self) -> int:
+        return max(len(tensor) for tensor in self.tensors)
+
+    def copy(self) -> Self:
+        other = copy(self)
+        other.tensors = list(self.tensors)
+        return other
+
+    def apply(self, layer: Layer, uniforms: Reals) -> None:
+        """Sweep once. Noise acts between a gate and its truncation, which then has less to discard."""
+        noise, size = layer.noise, len(self.tensors)
+        backward = noise.backward if noise else 2 * self.centre >= size
+        gates = dict(zip(layer.supports, self.matrices(layer.gates), strict=True))
+        idle = set(range(size)).difference(*gates) if noise else ()
+        for sites in sorted([*gates, *((site,) for site in idle)], reverse=backward):
+            self.move(sites[-1] if backward else sites[0])
+            theta = self._joined(sites[0]) if len(sites) == 2 else self.tensors[sites[0]]
+            legs = (1, 2)[: len(sites)]
+            if sites in gates:
+                theta = dense.act(theta, gates[sites], legs)
+            if noise:
+                for leg, site in sorted(zip(legs, sites, strict=True), reverse=backward):
+                    theta = self.noise(theta, leg, noise.channels[site], uniforms[site])
+            if len(sites) == 2:
+                self._split(theta, sites[0], backward)
+            else:
+                self.tensors[sites[0]] = theta
+
+    def move(self, site: int) -> None:
+        """Bring the centre to a site."""
+        while self.centre != site:
+            backward = site < self.centre
+            here, there = self.centre, self.centre + (-1 if backward else 1)
+            first, second = _facing(self.tensors[here], backward), _facing(self.tensors[there], backward)
+            isometry, rest = qr(first.reshape(-1, first.shape[2]))
+            self._place(here, there, isometry, rest @ second.reshape(len(second), -1))
+
+    def schmidt_form(self) -> Iterator[tuple[int, Reals, Tensor]]:
+        """Yield each site from the right, with the Schmidt values on its left and its right isometry."""
+        train = self.copy()
+        train.move(len(self.tensors) - 1)
+        carried = np.ones((1, 1))
+        for site in reversed(range(len(self.tensors))):
+            tensor = train.tensors.pop()
+            left, values, right = svd((tensor.reshape(-1, len(carried)) @ carried).reshape(len(tensor), -1))
+            carried = left * values
+            yield site, values / np.linalg.norm(values), right.reshape(len(values), tensor.shape[1], -1)
+
+    def contracted(self) -> Tensor:
+        """Return the dense tensor, with one leg for each site."""
+        result = np.ones((1, 1))
+        for tensor in self.tensors:
+            result = result.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+        return result.reshape([tensor.shape[1] for tensor in self.tensors])
+
+    def _joined(self, site: int) -> Tensor:
+        a, b = self.tensors[site : site + 2]  # (left, site, bond) and (bond, site, right)
+        return (a.reshape(-1, len(b)) @ b.reshape(len(b), -1)).reshape(*a.shape[:2], *b.shape[1:])
+
+    def _split(self, theta: Tensor, site: int, backward: bool) -> None:
+        here, there = (site + 1, site) if backward else (site, site + 1)
+        theta, old = _facing(theta, backward), _facing(self.tensors[there], backward)
+        s = self.settings
+        matrix = theta.reshape(theta.shape[0] * theta.shape[1], -1)
+        result = split(matrix, old.reshape(len(old), -1), s.max_bond, s.cutoff, s.method == "svd")
+        self._place(here, there, result.isometry, result.rest)
+        self.account(result)
+
+    def _place(self, here: int, there: int, isometry: Tensor, rest: Tensor) -> None:
+        d, backward = self.tensors[here].shape[1], there < here
+        self.tensors[here] = _facing(isometry.reshape(-1, d, len(rest)), backward)
+        self.tensors[there] = _facing(rest.reshape(len(rest), d, -1), backward)
+        self.centre = there
+
+
+def _facing(tensor: Tensor, backward: bool) -> Tensor:
+    """Mirror a tensor for a sweep to the left, so that one code serves both directions."""
+    return tensor.T if backward else tensor
