@@ -1,0 +1,37 @@
+title: Optimized trajectory unraveling
+author: The unraveling contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: force  # a cache would not notice a change in lib/
+  timeout: 1200
+  stderr_output: error  # a Python warning fails the build
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  recursive_update: true
+  local_extensions:
+    offline: book/_ext
+    outputs: book/_ext
+  config:
+    nb_execution_raise_on_error: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    bibtex_default_style: plain
+    mathjax_path: mathjax/tex-chtml-full.js
+    mathjax3_config:
+      options: {enableMenu: false}  # its other renderers are not shipped
+      tex:
+        macros:
+          tr: '\operatorname{tr}'
+          id: '\mathbb{1}'
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_favicon: book/_static/favicon.svg
+    html_context: {default_mode: light}
+    html_theme_options:
+      navbar_persistent: []  # otherwise the search box stands twice, and the phone menu is dead

@@ -1,0 +1,13 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The paper
+    numbered: 1
+    chapters:
+      - file: notebooks/channels
+      - file: notebooks/spin_model
+      - file: notebooks/heuristic
+      - file: notebooks/random_circuits
+  - caption: Sources
+    chapters:
+      - file: book/references

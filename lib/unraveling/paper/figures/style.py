@@ -1,0 +1,67 @@
+"""One look for every figure, and a fixed colour and marker for each scheme."""
+
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+
+INK, GREY, PALE = "#222222", "#777777", "#E4E4E4"
+
+
+class Look(NamedTuple):
+    label: str
+    color: str
+    marker: str
+
+
+# The palette of Okabe and Ito. The markers tell the schemes apart with no colour at all.
+LOOKS = {
+    "conventional": Look("conventional", "#D55E00", "s"),
+    "spin-model": Look("spin model", "#0072B2", "o"),
+    "heuristic": Look("heuristic", "#009E73", "^"),
+    "minimal": Look("minimal", "#CC79A7", "D"),
+    "rotated": Look("rotated", "#0072B2", "o"),  # the family that the spin model chooses from
+    "exact": Look("exact", INK, ""),
+    "mpo": Look("MPO", INK, "X"),
+}
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "errorbar.capsize": 1.5,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "svg.hashsalt": "unraveling",  # the same figure gives the same file
+}
+
+
+def panel(title: str, xlabel: str = "", ylabel: str = "", *, height: float = 2.8, **settings: Any) -> Axes:
+    """Switch matplotlib to the book's style, and return axes as wide as a phone or half a page."""
+    mpl.rcParams.update(_SETTINGS)
+    axes = Figure(figsize=(3.6, height), layout="constrained", facecolor="white").add_subplot()
+    axes.set(title=title, xlabel=xlabel, ylabel=ylabel, **settings)
+    return axes
+
+
+def canvas(title: str, xlim: tuple[float, float], ylim: tuple[float, float], height: float = 2.8) -> Axes:
+    """Return a panel for a diagram: no axes, and equal scales."""
+    axes = panel(title, height=height, xlim=xlim, ylim=ylim, aspect="equal", anchor="N")
+    axes.set_axis_off()
+    return axes
+
+
+def shades(scheme: str, count: int) -> list[str]:
+    """Return a scheme's colour from light to dark, for a series of sizes or rates."""
+    color = np.array(to_rgb(LOOKS[scheme].color))
+    steps = np.linspace(0.5, -0.5, count) if count > 1 else [0.0]
+    return [to_hex(tuple(color + s * (1 - color) if s > 0 else (1 + s) * color)) for s in steps]
