@@ -8,6 +8,7 @@ from unraveling.channels.operators import Matrix, Operators, Reals
 
 # Takes a Kraus set to a real cost f and the derivative ∂f/∂K*.
 Cost = Callable[[Operators], tuple[float, Operators]]
+_SCOUTING, _POLISHING = 60, 600  # iterations from each start, and then from the best
 
 
 def minimize(cost: Cost, kraus: Operators, outcomes: int, starts: int) -> Matrix:
@@ -32,12 +33,19 @@ def minimize(cost: Cost, kraus: Operators, outcomes: int, starts: int) -> Matrix
         gradient = left @ ((inside - inside.conj().T) / np.add.outer(s, s)) + (slope - left @ inside) / s
         return value, 2 * (gradient @ right).ravel().view(float)
 
-    def descend(start: Reals) -> optimize.OptimizeResult:
+    def descend(start: Reals, iterations: int) -> optimize.OptimizeResult:
         left, _, right = decompose(start)
-        options = {"ftol": 1e-15, "gtol": 1e-10, "maxcor": 30, "maxiter": 2000}
+        options = {"ftol": 1e-15, "gtol": 1e-11, "maxcor": 20, "maxiter": iterations}
         x = (left @ right).ravel().view(float)
         return optimize.minimize(objective, x, jac=True, method="L-BFGS-B", options=options)
 
-    points = np.random.default_rng(0).standard_normal((starts, 2 * outcomes * len(kraus)))
-    left, _, right = decompose(min(map(descend, points), key=lambda found: found.fun).x)
+    # A weak channel can have its optimum in a narrow well, as near the identity as its operators are small.
+    norms, identity = (
+        np.linalg.norm(flat, axis=1),
+        np.eye(outcomes, len(kraus), dtype=complex).ravel().view(float),
+    )
+    spreads = np.geomspace(3, norms.min() / norms.max(), starts)[:, None]
+    points = identity + spreads * np.random.default_rng(0).standard_normal((starts, len(identity)))
+    best = min((descend(point, _SCOUTING) for point in points), key=lambda found: found.fun)
+    left, _, right = decompose(best.x if best.success else descend(best.x, _POLISHING).x)
     return left @ right

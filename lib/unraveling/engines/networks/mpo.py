@@ -82,7 +82,7 @@ class MixedSnapshot:
 
 
 def _partial_products(matrices: list[Tensor]) -> tuple[list[Reals], float]:
-    """Return the products of the first 0, 1, … matrices as unit vectors, and the logarithm of the last norm."""
+    """Return the products of the first 0, 1, … matrices as unit vectors, and the log of the last norm."""
     products, log_norm = [np.ones(1)], 0.0
     for matrix in matrices:
         product = products[-1] @ matrix

@@ -1,0 +1,197 @@
+"""The MPS and the MPO, against the dense engines and TeNPy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tenpy
+
+import unraveling as ur
+from support import FAMILIES, LOWER, SCHEMES, assert_same_samples, random_channel, random_matrix, run
+from unraveling.engines.networks import truncation
+from unraveling.paper.models import ising_chain
+
+truncating = pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+HOPPING = [("XX", 1.0), ("YY", 1.0)]
+MODELS = {
+    "dephased Ising": ising_chain(8, 0.2, time=3),
+    "damped Ising": ising_chain(7, 0.3, "damping", time=3),
+    "damped XX": ur.Chain(size=8, hamiltonian=HOPPING, jumps=[(LOWER, 0.2)], initial="01010101", time=3),
+    "damped XX, domain wall": ur.Chain(
+        size=8, hamiltonian=HOPPING, jumps=[(LOWER, 0.2)], initial="11110000", time=3
+    ),
+    "damped XX, one particle": ur.Chain(
+        size=9, hamiltonian=HOPPING, jumps=[(LOWER, 0.2)], initial="1" + "0" * 8, time=2
+    ),
+    "full bonds": ising_chain(12, 0.1, time=4),
+    **{family.__name__: ur.RandomCircuit(8, family(0.15), 12) for family in FAMILIES},
+    "any channel": ur.RandomCircuit(5, random_channel(np.random.default_rng(0), 4, weakness=0.3), 8),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_an_untruncated_mps_follows_the_state_vector(scheme, name):
+    model = MODELS[name]
+    observables = ["X", "Z", "XY", "entropy", ur.Entropy(2, cut=1), *["I3"] * (model.size % 4 == 0)]
+    options = {"observables": observables, "times": model.grid[[0, 3, -1]], "trajectories": 3}
+    mps = run(model, scheme, engine=ur.MPS(64), **options)
+    assert_same_samples(mps, run(model, scheme, **options))
+    assert mps.samples["discarded_weight"].max() < 1e-12
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_qutrit_mps_follows_the_state_vector(scheme):
+    circuit, rng = ur.RandomCircuit(4, ur.amplitude_damping(0.2, 3), 3), np.random.default_rng(0)
+    options = {"observables": {"one": random_matrix(rng, 3), "two": random_matrix(rng, 9)}, "trajectories": 1}
+    assert_same_samples(run(circuit, scheme, engine=ur.MPS(9), **options), run(circuit, scheme, **options))
+
+
+@truncating
+@pytest.mark.parametrize(("size", "bond", "tolerance"), [(9, 16, 1e-10), (20, 12, 2e-3)])
+def test_without_noise_the_mps_agrees_with_tenpy_tebd(size, bond, tolerance):
+    # In TeNPy's spin operators S = σ/2, with H = Σ Jz SzSz − Σ (hx Sx + hz Sz).
+    parameters = {
+        "L": size,
+        "Jx": 0,
+        "Jy": 0,
+        "Jz": -4,
+        "hx": -2.1,
+        "hz": 1,
+        "conserve": None,
+        "bc_MPS": "finite",
+    }
+    model = tenpy.SpinChain(parameters)
+    psi = tenpy.MPS.from_product_state(
+        model.lat.mps_sites(), (["up", "down"] * size)[:size], unit_cell_width=size
+    )
+    options = {"dt": 0.1, "N_steps": 20, "order": 2, "trunc_params": {"chi_max": bond, "svd_min": 1e-13}}
+    tenpy.TEBDEngine(psi, model, options).run()
+    chain = ising_chain(size, 0, time=2, initial="neel")
+    ours = run(chain, engine=ur.MPS(bond), observables=["Y", "Z", "entropy"], trajectories=1).mean
+    np.testing.assert_allclose(ours["Z"][0], 2 * psi.expectation_value("Sz"), atol=tolerance)
+    np.testing.assert_allclose(ours["Y"][0], 2 * psi.expectation_value("Sy"), atol=tolerance)
+    assert ours["entropy"].item() == pytest.approx(psi.entanglement_entropy()[size // 2 - 1], abs=tolerance)
+
+
+def test_the_final_state_is_a_canonical_tenpy_mps():
+    chain, options = MODELS["damped Ising"], {"observables": "Y", "trajectories": 2, "keep_states": True}
+    vectors, result = run(chain, **options).states, run(chain, engine=ur.MPS(8), workers=2, **options)
+    for psi, vector, values in zip(result.states, vectors, result.samples["Y"], strict=True):
+        assert isinstance(psi, tenpy.MPS)
+        psi.test_sanity()
+        assert np.abs(psi.norm_test()).max() < 1e-10
+        np.testing.assert_allclose(psi.expectation_value("Sigmay"), values[0], atol=1e-10)
+        assert abs(np.vdot(psi.get_theta(0, psi.L).to_ndarray().ravel(), vector)) == pytest.approx(1)
+
+
+@truncating
+def test_the_discarded_weight_is_the_lost_fidelity():
+    circuit, options = ur.RandomCircuit(8, ur.dephasing(0), 6), {"trajectories": 4, "keep_states": True}
+    result = run(circuit, engine=ur.MPS(7), times=[1, 6], **options)
+    assert result.samples["bond_dimension"].values.tolist() == [[2, 7]] * 4
+    weights = result.samples["discarded_weight"].values
+    assert not weights[:, 0].any()
+    for psi, vector, weight in zip(result.states, run(circuit, **options).states, weights[:, 1], strict=True):
+        fidelity = abs(np.vdot(psi.get_theta(0, 8).to_ndarray().ravel(), vector)) ** 2
+        assert 1 - fidelity == pytest.approx(weight, rel=0.2)
+
+
+@truncating
+@pytest.mark.parametrize("engine", [ur.MPS(24), ur.MPO(48)])
+def test_the_cheap_factorisations_stay_close_to_the_svd(engine, monkeypatch):
+    chain, entropy = (
+        ising_chain(14 if engine.pure else 8, 0.05, time=6),
+        "entropy" if engine.pure else "operator_entropy",
+    )
+    options = {"observables": entropy, "times": [3, 4, 5, 6], "trajectories": 2}
+    slow = run(chain, "minimal", engine=replace(engine, method="svd"), **options).mean
+    calls, qr = [], truncation.qr
+    monkeypatch.setattr(truncation, "qr", lambda matrix: calls.append(1) or qr(matrix))
+    fast = run(chain, "minimal", engine=engine, **options).mean
+    assert len(calls) > 100
+    assert fast[entropy].mean() == pytest.approx(slow[entropy].mean().item(), rel=0.01)
+    assert 0.9 < fast["discarded_weight"][-1] / slow["discarded_weight"][-1] < 1.3
+
+
+def test_a_cutoff_keeps_bonds_small():
+    chain, options = ising_chain(10, 0.5, time=3), {"observables": "Z", "trajectories": 2}
+    result = run(chain, engine=ur.MPS(32, cutoff=1e-12), **options)
+    assert result.samples["bond_dimension"].max() < 32
+    assert_same_samples(result, run(chain, **options), tolerance=1e-4)
+
+
+def test_an_svd_that_does_not_converge_is_done_again(monkeypatch):
+    def fail(*args, **kwargs):
+        raise np.linalg.LinAlgError
+
+    matrix = random_matrix(np.random.default_rng(0), 5, 3)
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    left, values, right = truncation.svd(matrix)
+    np.testing.assert_allclose(left * values @ right, matrix)
+
+
+@pytest.mark.parametrize("engine", [ur.MPS(1), ur.MPS(2), ur.MPO(1), ur.MPO(4)])
+def test_heavy_truncation_warns_and_still_gives_a_state(engine):
+    with pytest.warns(ur.TruncationWarning, match="larger max_bond"):
+        result = run(ising_chain(6, 0.05, time=3), engine=engine, observables=["Z", "II"], trajectories=2)
+    assert (result.samples["bond_dimension"] == engine.max_bond).all()
+    assert np.isfinite(result.samples["Z"]).all()
+    np.testing.assert_allclose(result.samples["II"], 1)
+
+
+@pytest.mark.parametrize("engine", [ur.MPS(8), ur.MPO(16)])
+def test_two_hundred_sites_match_a_short_chain_at_early_times(engine):
+    options = {"observables": "Y", "trajectories": 3}
+    long = run(ising_chain(200, 0.3, time=0.5), engine=engine, **options).samples["Y"]
+    short = run(ising_chain(8, 0.3, time=0.5), engine=ur.DensityMatrix(), **options).mean["Y"]
+    assert long.sizes["site"] == 200
+    far_apart = long[:, 0, 4:-4:4].values.ravel()
+    assert abs(far_apart.mean() - short[0, 4]) < 4 * far_apart.std() / np.sqrt(far_apart.size) + 1e-3
+
+
+@pytest.mark.parametrize(
+    "model", [ising_chain(5, 0.3, "damping", time=2), ur.RandomCircuit(3, ur.amplitude_damping(0.2, 3), 4)]
+)
+def test_an_untruncated_mpo_is_the_density_matrix(model):
+    rng, d = np.random.default_rng(0), model.dimension
+    observables = {"one": random_matrix(rng, d), "two": random_matrix(rng, d * d)}
+    observables |= {"S": "operator_entropy", "S2": ur.OperatorEntropy(2, cut=1), "least": "least_eigenvalue"}
+    options = {
+        "observables": observables,
+        "times": model.grid[[0, 1, -1]],
+        "trajectories": 2,
+        "keep_states": True,
+    }
+    mpo, exact = (run(model, engine=engine, **options) for engine in (ur.MPO(16), ur.DensityMatrix()))
+    assert_same_samples(mpo, exact)
+    assert abs(mpo.samples["trace_drift"]).max() < 1e-10
+    rho = np.ones((1, 1, 1))
+    for tensor in mpo.states[0]:
+        rho = np.einsum("ija,aklb->ikjlb", rho, tensor).reshape(d * len(rho), d * len(rho), -1)
+    np.testing.assert_allclose(rho[..., 0], exact.states[0], atol=1e-10)
+
+
+def test_the_operator_entropy_of_a_pure_state_is_twice_its_entropy():
+    chain = ising_chain(6, 0, time=1.5)
+    doubled = 2 * run(chain, trajectories=1).mean["entropy"].item()
+    assert run(chain, engine=ur.MPO(64)).mean["operator_entropy"].item() == pytest.approx(doubled)
+
+
+@truncating
+def test_a_truncated_mpo_loses_trace_and_positivity():
+    chain, options = ising_chain(6, 0.02, time=3), {"observables": "least_eigenvalue"}
+    assert run(chain, engine=ur.DensityMatrix(), **options).mean["least_eigenvalue"] > 0
+    mean = run(chain, engine=ur.MPO(12), **options).mean
+    assert mean["least_eigenvalue"] < -1e-3
+    assert abs(mean["trace_drift"]) > 1e-3
+
+
+@truncating
+def test_the_trace_drift_of_one_truncation():
+    # cos θ|00⟩ − i sin θ|11⟩ has the operator Schmidt values cos²θ, sin θ cos θ (twice) and sin²θ.
+    circuit = ur.Chain(size=2, hamiltonian=[("XX", lambda t: 0.4)], time=1, dt=1)
+    mean = run(circuit, engine=ur.MPO(1)).mean
+    kept = np.cos(0.2) ** 2  # at each of the two half steps
+    assert mean["trace_drift"].item() == pytest.approx(kept**2 - 1)
+    assert mean["discarded_weight"].item() == pytest.approx(2 * (1 - kept**2))
