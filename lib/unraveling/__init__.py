@@ -15,8 +15,13 @@ from unraveling.models.chain import Chain
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.entropies import I3, Entropy
 from unraveling.observables.mixed import OperatorEntropy
+from unraveling.paper.studies import load_study
+from unraveling.runs.point import TargetWarning, TruncationWarning
 from unraveling.runs.result import Result
-from unraveling.runs.simulate import TruncationWarning, simulate
+from unraveling.runs.simulate import simulate
+from unraveling.runs.store import StoreWarning
+from unraveling.runs.study import Study
+from unraveling.runs.target import Target
 from unraveling.schemes import spin_model
 from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
 from unraveling.schemes.heuristic import Heuristic, mean_entropy
@@ -40,10 +45,15 @@ __all__ = [
     "Rotated",
     "SpinModel",
     "StateVector",
+    "StoreWarning",
+    "Study",
+    "Target",
+    "TargetWarning",
     "TruncationWarning",
     "amplitude_damping",
     "dephasing",
     "depolarizing",
+    "load_study",
     "mean_entropy",
     "pauli",
     "rotation",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +17,9 @@ from unraveling import checks, observables, schemes
 from unraveling.channels.operators import Reals
 from unraveling.engines.engine import Engine, State
 from unraveling.models.model import Layer, Model, Step
+from unraveling.observables import Requests
 from unraveling.observables.observable import Observable
+from unraveling.runs import identity
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
 
@@ -32,6 +35,7 @@ class Record(NamedTuple):
     trajectory: int
     values: dict[str, NDArray[Any]]  # for each observable and diagnostic, with time as the first axis
     cpu_time: float
+    environment: str
     state: Any = None
 
 
@@ -53,7 +57,7 @@ class Job:
         model: Model,
         scheme: str | Scheme,
         engine: Engine,
-        requests: observables.Requests,
+        requests: Requests | None,
         times: ArrayLike | None,
         seed: int,
         keep_states: bool = False,
@@ -65,6 +69,8 @@ class Job:
                 f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
             )
         engine.check(model)
+        if requests is None:
+            requests = "entropy" if engine.pure else "operator_entropy"
         job = cls(
             model,
             schemes.resolve(scheme),
@@ -78,7 +84,7 @@ class Job:
         return job
 
     def _check_observables(self) -> None:
-        taken = {"trajectory", "time", "site", "bond", *self.engine.diagnostics}
+        taken = {"trajectory", "time", "site", "bond", "complex", "provenance", ".", *self.engine.diagnostics}
         for name, observable in self.observables.items():
             if name in taken:
                 raise ValueError(f"the result uses the name {name!r} itself. Give the observable another.")
@@ -118,26 +124,47 @@ class Job:
 
         return Sampler(self.scheme)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A sampler holds addresses of machine code, which mean nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "sampler"}
+    @cached_property
+    def parameters(self) -> str:
+        """All that decides the numbers, but for the seed, as JSON."""
+        scheme = self.scheme if self.engine.pure else None
+        parts = {
+            "model": self.model,
+            "scheme": scheme,
+            "engine": self.engine,
+            "observables": self.observables,
+        }
+        return json.dumps(identity.describe(parts | {"steps": np.array(self.stops)}))
 
-    def run(self, trajectory: int, tick: Callable[[], object] = lambda: None) -> Record:
-        """Compute one trajectory, and call `tick` after each step."""
+    @property
+    def key(self) -> str:
+        return identity.point_key(self.parameters, self.seed)
+
+    @cached_property
+    def pickled(self) -> bytes:
+        """The job as it travels to a worker. Plain pickle, which most executors use, refuses lambdas."""
+        import cloudpickle
+
+        # Without what is cached: a sampler holds addresses of machine code, which mean nothing elsewhere.
+        return cloudpickle.dumps(replace(self))
+
+    def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
+        """Compute one trajectory, and tell `tick` after each step what share of them is done."""
+        sampler = self.sampler  # its first use loads numba, which is no cost of this trajectory
         began = time.thread_time()
         steps = iter(self.model.steps(generator(self.seed, trajectory, Stream.GATES)))
         outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
-        state = self.engine.start(self.model, self.sampler)
+        state = self.engine.start(self.model, sampler)
         rows, step = [], Step(())
         for done, stop in zip([0, *self.stops], self.stops, strict=False):
-            for step in islice(steps, stop - done):
+            for count, step in enumerate(islice(steps, stop - done), done + 1):
                 for layer in step.layers:
                     state.apply(layer, _uniforms(layer, outcomes))
-                tick()
+                tick(count / self.stops[-1])
             rows.append(self._measure(state, step.closing, last=stop == self.stops[-1]))
         values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         final = state.snapshot().export() if self.keep_states else None
-        return Record(trajectory, values, time.thread_time() - began, final)
+        return Record(trajectory, values, time.thread_time() - began, identity.environment(), final)
 
     def _measure(self, state: State, closing: Layer | None, last: bool) -> dict[str, ArrayLike]:
         if closing:

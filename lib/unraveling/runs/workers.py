@@ -1,57 +1,128 @@
-"""Trajectories in batches, on any executor."""
+"""Where trajectories are computed: in this process, in a pool of its own, or on the user's executor."""
 
+import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
+from typing import Any
 
 from unraveling.runs.job import Job, Record
 from unraveling.runs.resources import check_memory
 
-BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
+_RESTARTS = 3
+_lock, _users, _limits = threading.Lock(), set[object](), ExitStack()
 
 
-def compute(
-    job: Job, trajectories: Sequence[int], tick: Callable[[], object] = lambda: None
-) -> Iterator[Record]:
-    """Compute trajectories here, with one BLAS thread, so that the digits do not depend on the workers."""
-    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
-    from threadpoolctl import threadpool_limits
-
-    check_memory(job)
-    with threadpool_limits(1):
-        for trajectory in trajectories:
-            yield job.run(trajectory, tick)
+class WorkerLost(RuntimeError):
+    """The workers are gone, and the run cannot go on."""
 
 
-def distribute(job: Job, trajectories: Sequence[int], executor: Executor, in_flight: int) -> Iterator[Record]:
-    """Compute trajectories on an executor, and yield them as they arrive."""
-    import cloudpickle
+class Workers:
+    """The user's executor or Dask client, or else `count` processes that end with this one."""
 
-    payload = cloudpickle.dumps(job)  # plain pickle, as most executors use, refuses lambdas
-    running: set[Future[list[Record]]] = set()
-    batch = 1
-    try:
-        while trajectories or running:
-            while trajectories and len(running) < in_flight:
-                count = max(1, min(batch, len(trajectories) // in_flight))
-                running.add(executor.submit(_work, payload, trajectories[:count]))
-                trajectories = trajectories[count:]
-            finished, running = wait(running, return_when=FIRST_COMPLETED)
-            for future in finished:
-                records = future.result()
-                batch = int(BATCH_SECONDS / max(records[-1].cpu_time, 1e-4))
-                yield from records
-    finally:
+    def __init__(self, executor: Any, count: int | None) -> None:
+        self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+        self._own, self._count, self._restarts = executor is None, count, 0
+        self._executor = self._client.get_executor() if executor and executor is self._client else executor
+        self._executor = self._executor or self._pool()
+
+    def _pool(self) -> Any:
+        import loky
+
+        return loky.get_reusable_executor(
+            self._count, timeout=300, initializer=_serve, initargs=(os.getpid(),)
+        )
+
+    def width(self) -> int:
+        """Return how many batches to keep under way: two for each worker. A cluster may grow."""
+        if not self._count and self._client and self._client.status == "running":
+            return 2 * max(1, sum(self._client.nthreads().values()))
+        return 2 * (self._count or getattr(self._executor, "_max_workers", 32))
+
+    def submit(self, job: Job, trajectories: list[int]) -> Future[list[Record]]:
+        payload = job.pickled
+        try:
+            with _interrupts_held():
+                # Dask would take equal calls for one task, and let one run cancel another's.
+                return self._executor.submit(_work, payload, trajectories, uuid.uuid4().hex)
+        except Exception as error:  # a worker that died idle is then treated as one that died at work
+            failed: Future[list[Record]] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def recover(self, error: BaseException) -> None:
+        """Start new processes in the place of dead ones, or raise."""
+        self._restarts += 1
+        if not self._own or self._restarts > _RESTARTS:
+            raise WorkerLost(
+                f"a worker died ({type(error).__name__}), perhaps for want of memory. With a store, "
+                f"finished trajectories are kept: run again to resume, with fewer workers if it recurs."
+            ) from error
+        self._executor = self._pool()
+
+    def abandon(self, running: Iterable[Future[Any]]) -> None:
         for future in running:
+            if self._own:
+                return self._executor.shutdown(kill_workers=True)
             future.cancel()
 
 
-def _work(payload: bytes, trajectories: Sequence[int]) -> list[Record]:
-    return list(compute(_load(payload), trajectories))
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep the digits from depending on the workers. The last thread to leave restores the limits."""
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    user = object()
+    try:
+        with _lock:
+            if not _users:
+                _limits.enter_context(threadpool_limits(1))
+            _users.add(user)
+        yield
+    finally:
+        with _lock:
+            _users.discard(user)
+            if not _users:
+                _limits.close()
+
+
+def _work(payload: bytes, trajectories: list[int], nonce: str) -> list[Record]:
+    check_memory(job := _load(payload))
+    with one_blas_thread():
+        return [job.run(trajectory) for trajectory in trajectories]
 
 
 @lru_cache(maxsize=4)
 def _load(payload: bytes) -> Job:
     """A worker keeps its recent jobs, with the gates and rules that they have prepared."""
     return pickle.loads(payload)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    import psutil
+
+    def watch() -> None:
+        while os.getppid() == parent and psutil.pid_exists(parent):
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that starts in here inherits the block, which covers it until `_serve` has run."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield

@@ -1,0 +1,127 @@
+"""The command `unraveling`: its arguments, its messages and its exit codes."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from unraveling import __version__, checks
+from unraveling.cli import commands
+from unraveling.paper.studies import PROFILES, STUDIES
+from unraveling.runs.point import TargetWarning, TruncationWarning
+from unraveling.runs.store import StoreWarning
+from unraveling.runs.workers import WorkerLost
+
+EPILOG = """example:
+  unraveling run random-circuits --profile quick --store results
+  unraveling plot random-circuits --profile quick --store results -o I3.png
+
+exit codes:
+  0 done   1 failed, or damaged data   2 bad input   3 time limit   130 interrupted"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            for category in StoreWarning, TargetWarning, TruncationWarning:
+                warnings.simplefilter("always", category)
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            code = options.command(options)
+            sys.stdout.flush()
+            return code
+    except KeyboardInterrupt:
+        return commands.INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, OverflowError, MemoryError, WorkerLost) as error:
+        text = (
+            f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
+        )
+        print(f"unraveling: error: {text}", file=sys.stderr)
+        mistakes = ValueError, OverflowError, FileNotFoundError, IsADirectoryError, NotADirectoryError
+        return 2 if isinstance(error, mistakes) else commands.FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "unraveling",
+        description="Run sweeps of quantum trajectories into a store that survives interruptions.",
+        epilog=EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"unraveling {__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(
+        function: Callable[..., int], study: bool = True, computes: bool = False
+    ) -> Callable[..., Any]:
+        about = function.__doc__ or ""
+        subparser = subparsers.add_parser(
+            function.__name__, help=about.split("\n")[0], description=about, allow_abbrev=False
+        )
+        subparser.set_defaults(command=function)
+        add = subparser.add_argument
+        if study:
+            optional: dict[str, Any] = {"nargs": "?"} if function is commands.status else {}
+            add(
+                "study",
+                metavar="STUDY",
+                help=f"a TOML file, or one of the paper's: {', '.join(STUDIES)}",
+                **optional,
+            )
+            add("--store", metavar="DIR", required=function is not commands.run, help="the folder of results")
+            add("--profile", type=str.lower, choices=PROFILES, help="of a paper's study (default: quick)")
+            add(
+                "--trajectories",
+                metavar="N",
+                type=count,
+                help="at every point, in place of the study's number",
+            )
+        if computes:
+            add(
+                "--workers",
+                metavar="N",
+                type=count,
+                help="default: one for each core, as far as memory allows",
+            )
+            add("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
+            add("--time-limit", metavar="TIME", type=seconds, help="stop after, say, 90s, 30m, 12h or 2d")
+            add("-q", "--quiet", action="store_true", help="show no progress")
+        return add
+
+    add = command(commands.run, computes=True)
+    add("--dry-run", action="store_true", help="estimate CPU time and memory, and write nothing")
+    command(commands.status)
+    add = command(commands.export)
+    add("-o", "--output", metavar="FILE", help="default: standard output")
+    add("--samples", action="store_true", help="write each trajectory's values, not their means")
+    add = command(commands.plot)
+    add("-o", "--output", metavar="FILE", required=True, help="a .png, or a .pdf with a page for each panel")
+    add("--observable", metavar="NAME", help="default: I3, or else the study's first")
+    add("--against", metavar="NAME", help="time, or a parameter of the grid (default: the last that varies)")
+    add = command(commands.verify, computes=True)
+    add("--sample", metavar="N", type=count, default=2, help="trajectories at each point (default: 2)")
+    add("--seed", type=int, help="of the choice of trajectories (default: another each time)")
+    add = command(commands.pack, study=False)
+    add("sources", metavar="STORE", nargs="+", help="the stores to read")
+    add("-o", "--output", metavar="DIR", required=True, help="the new store")
+    return parser
+
+
+def count(text: str) -> int:
+    return checks.integer("a count", float(text), 1)
+
+
+def seconds(text: str) -> float:
+    """
+    >>> seconds("90"), seconds("1.5 h"), seconds("30min")
+    (90.0, 5400.0, 1800.0)
+    """
+    if not (found := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90s, 30m, 12h or 2d")
+    return float(found[1]) * {"m": 60, "h": 3600, "d": 86400}.get(found[2][:1], 1)

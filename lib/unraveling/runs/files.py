@@ -1,0 +1,114 @@
+"""Format 1: a netCDF-4 file, followed by the SHA-256 of its bytes. It appears whole or not at all."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+
+
+class Damaged(ValueError):
+    """A file is not as it was written."""
+
+
+def check_format(path: Path, found: int) -> None:
+    if found > FORMAT:
+        raise ValueError(
+            f"{path} has format {found}, and this release reads up to format {FORMAT}. Upgrade unraveling."
+        )
+
+
+def encode(samples: xr.Dataset, provenance: xr.Dataset, attributes: dict[str, Any]) -> bytes:
+    """Write with h5py, which is ten times as quick as xarray on files as small as these."""
+    import h5py
+
+    with h5py.File(buffer := io.BytesIO(), "w", libver=("v108", "v108"), track_order=True) as file:
+        file.attrs.update(unraveling_format=FORMAT, **attributes)
+
+        def add(group: Any, name: Any, dims: tuple[Any, ...], values: Any) -> Any:
+            variable = group.create_dataset(name, data=values, track_order=True)
+            for axis, dim in enumerate(dims):
+                if dim not in file:
+                    add(file, dim, (), np.arange(values.shape[axis])).make_scale(dim)
+                variable.dims[axis].attach_scale(file[dim])
+            return variable
+
+        for dim, labels in samples.coords.items():
+            add(file, dim, (), labels.values).make_scale(dim)
+        for name, array in samples.items():
+            if array.dtype.kind == "c":  # netCDF has no complex numbers
+                add(file, name, (*array.dims, "complex"), np.stack([array.real, array.imag], axis=-1))
+            else:
+                add(file, name, array.dims, array.values)
+        group = file.create_group("provenance", track_order=True)
+        for name, array in provenance.items():
+            if array.dtype == object:  # a few long values, many times over
+                codes, table = array.to_index().factorize()
+                add(group, name, array.dims, codes.astype("i4")).attrs["table"] = json.dumps(table.tolist())
+            else:
+                add(group, name, array.dims, array.values)
+    return buffer.getvalue() + hashlib.sha256(buffer.getvalue()).hexdigest().encode()
+
+
+def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
+    """Return what `encode` was given."""
+    import h5py
+    import xarray as xr
+
+    content, found = path.read_bytes(), 0
+    # The format comes first: a later one may keep its checksum elsewhere.
+    with suppress(Exception), h5py.File(io.BytesIO(content)) as file:
+        found = int(file.attrs["unraveling_format"])
+    check_format(path, found)
+    if not found or hashlib.sha256(content[:-64]).hexdigest().encode() != content[-64:]:
+        raise Damaged(f"{path} is damaged: its checksum does not match.")
+
+    def read(variable: Any) -> tuple[list[str], Any]:
+        dims, values = [axis[0].name[1:] for axis in variable.dims], variable[()]
+        if "table" in variable.attrs:
+            values = np.array(json.loads(variable.attrs["table"]), object)[values]
+        return (
+            (dims[:-1], values.view(f"c{2 * values.itemsize}")[..., 0])
+            if "complex" in dims
+            else (dims, values)
+        )
+
+    with h5py.File(io.BytesIO(content)) as file:
+        members = {name: member for name, member in file.items() if name not in ("provenance", "complex")}
+        coordinates = {name: member[()] for name, member in members.items() if member.is_scale}
+        variables = {name: read(member) for name, member in members.items() if name not in coordinates}
+        provenance = {name: read(member) for name, member in file["provenance"].items()}
+        return xr.Dataset(variables, coordinates), xr.Dataset(provenance), dict(file.attrs)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    with suppress(OSError):  # the new name must outlast a power cut too; not every system can sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,125 @@
+"""What decides a job's numbers, as text whose hash names them in a store.
+
+Stores depend on every detail here. A change that moves a hash makes old results unreachable.
+"""
+
+import hashlib
+import json
+import platform
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unraveling.channels.channel import Channel
+from unraveling.models.chain import Chain
+from unraveling.models.random_circuit import RandomCircuit
+
+
+class Unidentified(ValueError):
+    """There is no telling whether this object is the one that gave earlier results."""
+
+
+def point_key(parameters: str, seed: int) -> str:
+    return hashlib.sha256(f"{parameters}\n{seed}".encode()).hexdigest()[:32]
+
+
+def describe(value: Any) -> Any:
+    """Return plain data that are equal for equal parameters, on any machine."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if (
+        isinstance(value, float | complex | np.generic | np.ndarray)
+        and np.asarray(value).dtype.kind in "biufc"
+    ):
+        return _numbers(np.asarray(value))
+    if isinstance(value, list | tuple):
+        return [describe(each) for each in value]
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: describe(value[key]) for key in sorted(value)}
+    if type(value) is Channel:
+        return _numbers(value.kraus)
+    return {"class": type(value).__name__, **describe(_state(value))}
+
+
+def _state(value: Any) -> dict[str, Any]:
+    kind = type(value)
+    if kind is Chain:
+        steps = np.diff(value.grid)
+        return _options(value, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints") | {
+            "steps": [len(steps), _distinct(steps)],
+            "initial": _distinct(value.product_state),
+            "hamiltonian": [[t.operator, _coefficients(t.values, steps)] for t in value._hamiltonian],
+            "jumps": [[t.operator, _coefficients(t.values, steps)] for t in value._jumps],
+        }
+    if kind is RandomCircuit:
+        return _options(value) | {"initial": _distinct(value.product_state)}
+    if kind.__module__.startswith("unraveling.") and is_dataclass(value):
+        return _options(value)
+    if getattr(value, "identity", None) is None:
+        name = getattr(value, "__name__", kind.__name__)
+        raise Unidentified(
+            f"results that depend on {name} cannot be stored or merged: a change to its code would go "
+            f"unnoticed. Give it an attribute such as identity = 'v1', and change that with the code."
+        )
+    names = {*getattr(value, "__dict__", ()), *(n for k in kind.__mro__ for n in getattr(k, "__slots__", ()))}
+    names = {n for n in names if n[:2] != "__" and not isinstance(getattr(kind, n, None), cached_property)}
+    return {name: getattr(value, name) for name in names | {"identity"}}
+
+
+def _options(value: Any, *omitted: str) -> dict[str, Any]:
+    """Return the fields that are not at their default, so that a new option moves no old hash."""
+    given = {f: getattr(value, f.name) for f in fields(value) if f.init and f.name not in omitted}
+    return {f.name: v for f, v in given.items() if f.default is MISSING or describe(v) != describe(f.default)}
+
+
+def _coefficients(table: NDArray[Any], steps: NDArray[Any]) -> Any:
+    """A function of time enters by its area in each step, so that a tall pulse hides nothing beside it."""
+    table = _distinct(_distinct(table).T).T
+    return table[0] if len(table) == 1 else {"areas": table * steps[:, None]}
+
+
+def _distinct(rows: NDArray[Any]) -> NDArray[Any]:
+    """Return one row for many that differ by rounding at most."""
+    return rows[:1] if np.allclose(rows, rows[:1], rtol=1e-11, atol=0) else rows
+
+
+def _numbers(array: NDArray[Any]) -> Any:
+    """Keep 11 digits, and none beyond the largest entry's 14th: machines differ in the last bits."""
+    if array.dtype.kind in "biu":
+        parts = array[None].astype(object)
+    else:
+        unique, inverse = np.unique(np.array([array.real, array.imag], float), return_inverse=True)
+        largest = np.abs(unique[np.isfinite(unique)]).max(initial=0)
+        decimals = 13 - int(f"{largest:.10e}".partition("e")[2])
+        rounded = [float(f"{round(x, decimals):.10e}") for x in unique.tolist()]
+        plain = [int(x) if x.is_integer() else x if np.isfinite(x) else str(x) for x in rounded]
+        parts = np.array(plain, object)[inverse].reshape(2, *array.shape)
+    data = (
+        parts[:1].tolist()[0] if not parts[1:].any() else dict(zip(("re", "im"), parts.tolist(), strict=True))
+    )
+    return data if array.size <= 256 else {"sha256": hashlib.sha256(json.dumps(data).encode()).hexdigest()}
+
+
+@cache
+def environment() -> str:
+    """Name this process's arithmetic. Where two agree, a trajectory repeats to the last bit."""
+    import scipy.linalg  # noqa: F401  (it brings its own BLAS)
+    from llvmlite.binding import get_host_cpu_name
+    from threadpoolctl import threadpool_info
+
+    layers = "channels", "models", "schemes", "observables", "engines"
+    sources = sorted(path for layer in layers for path in (Path(__file__).parents[1] / layer).rglob("*.py"))
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    blas = {
+        pool.get("architecture") or pool["internal_api"]
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    packages = [f"{name} {version(name)}" for name in ("unraveling", "numpy", "scipy", "numba")]
+    machine = [platform.system(), "".join(platform.libc_ver()), get_host_cpu_name(), *sorted(blas)]
+    return ", ".join([*packages, f"Python {platform.python_version()}", f"code {code}", " ".join(machine)])

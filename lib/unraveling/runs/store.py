@@ -1,0 +1,117 @@
+"""A folder of results. Each file holds trajectories of one point, and is never changed."""
+
+import os
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from unraveling.runs import files
+from unraveling.runs.identity import point_key
+from unraveling.runs.result import Result, encoded, pooled
+
+Folder = str | PathLike[str]
+_NAME = re.compile(r"([0-9a-f]{32})-")
+_GROWS_TO = 2**20  # bytes
+
+
+class StoreWarning(UserWarning):
+    """A file in a store was not used."""
+
+
+class Store:
+    """Reading changes nothing on the disk, unless `repair` allows a damaged file to be set aside."""
+
+    def __init__(self, folder: Folder, repair: bool = False) -> None:
+        self.folder, self.repair = Path(folder).expanduser(), repair
+        self.damaged: set[Path] = set()
+        self._latest: dict[str, Path] = {}
+        if not self.folder.is_dir() and (self.folder.exists() or not repair):
+            raise ValueError(f"there is no store at {self.folder}: it is not a folder.")
+        for path in self._list():
+            warnings.warn(f"{path} is not named as a store's files are, and was not read.", StoreWarning, 2)
+
+    def _list(self) -> list[Path]:
+        """Sort the files by point, and return the strangers."""
+        self.paths: dict[str, list[Path]] = {}
+        strangers = []
+        for name in sorted(os.listdir(self.folder)) if self.folder.exists() else ():
+            if found := re.search(r"\.v(\d+)\.nc$", name):
+                files.check_format(self.folder / name, int(found[1]))
+            if name.endswith(".nc") and (found := _NAME.match(name)):
+                self.paths.setdefault(found[1], []).append(self.folder / name)
+            elif name.endswith(".nc") and not name.startswith("."):
+                strangers.append(self.folder / name)
+        return strangers
+
+    def load(self, key: str) -> Result | None:
+        """Return all that is stored of a point."""
+        parts = []
+        for path in self.paths.get(key, ()):
+            try:
+                if _key(part := Result.load(path)) != key:
+                    raise files.Damaged(f"{path} is damaged: it holds another point than its name says.")
+                parts.append(part)
+            except FileNotFoundError:  # a run that is under way has put a larger file in its place
+                self._list()
+                if path in self.paths.get(key, ()):
+                    raise
+                return self.load(key)
+            except files.Damaged as error:
+                self._report(path, error)
+        return pooled(parts) if len(parts) > 1 else parts[0] if parts else None
+
+    def _report(self, path: Path, error: Exception) -> None:
+        if path not in self.damaged:
+            self.damaged.add(path)
+            outcome = "It is left out. The next run sets it aside and computes its trajectories again."
+            try:
+                if self.repair:
+                    aside = path.replace(f"{path}.damaged")
+                    outcome = f"It is set aside as {aside.name}, and its trajectories are computed again."
+            except OSError:  # another run was quicker, or the store is read-only
+                outcome = "It is left out."
+            warnings.warn(f"{error} {outcome}", StoreWarning, 2)
+
+    def check_writable(self) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.folder)) from None
+
+    def add(self, result: Result) -> None:
+        """Write a file. While that is small it absorbs this run's last one, so that few are left."""
+        key = _key(result)
+        if last := self._latest.get(key):
+            try:
+                result = pooled([Result.load(last), result])
+            except (OSError, files.Damaged):  # the next reader reports it
+                last = None
+        content = encoded(result)
+        path = self.folder / f"{key}-{content[-12:].decode()}.v{files.FORMAT}.nc"
+        files.write_whole(path, content)
+        self._latest[key] = path
+        if len(content) > _GROWS_TO:
+            del self._latest[key]
+        if last and last != path:
+            last.unlink(missing_ok=True)
+
+
+def pack(stores: list[Store], destination: Folder) -> int:
+    """Write one file for each point of the stores into a new store, and return how many."""
+    packed = Store(destination, repair=True)
+    if packed.paths:
+        raise ValueError(f"{destination} holds results already. Pack into a new folder.")
+    packed.check_writable()
+    count = 0
+    for key in sorted({key for store in stores for key in store.paths}):
+        if parts := [part for store in stores if (part := store.load(key))]:
+            packed.add(pooled(parts))
+            count += 1
+    return count
+
+
+def _key(result: Result) -> str:
+    return point_key(result.parameters, result.provenance["seed"].values[0])
