@@ -8,6 +8,11 @@ parts:
       - file: notebooks/spin_model
       - file: notebooks/heuristic
       - file: notebooks/random_circuits
+  - caption: Manual
+    chapters:
+      - file: book/studies
+      - file: book/store
+      - file: book/clusters
   - caption: Sources
     chapters:
       - file: book/references
