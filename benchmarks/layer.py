@@ -1,0 +1,108 @@
+"""One noisy layer of a random circuit on a ring, beside Qiskit Aer and qulacs."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import numpy as np
+import qulacs
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Kraus
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import kraus_error
+
+import unraveling as ur
+from timing import header, one_trajectory, race, row
+from unraveling.paper.models import CHANNELS, random_circuit
+
+RATE = 0.1
+DEPTHS = {12: (2000, 100), 16: (400, 16), 20: (40, 2)}  # ours and the peers', for runs of a similar length
+
+
+def gate_rows(circuit):
+    for step in circuit.steps(np.random.default_rng(0)):
+        yield zip(step.layers[0].supports, step.layers[0].gates, strict=True)
+
+
+def aer(circuit, instruction, precision, fusion):
+    """Return a function that runs the circuit, and a list to which it adds Aer's own time for the run."""
+    program = QuantumCircuit(circuit.size)
+    for gates in gate_rows(circuit):
+        for sites, gate in gates:
+            program.unitary(gate, sites[::-1])
+        for site in range(circuit.size):
+            program.append(instruction, [site])
+    program.save_statevector()  # Aer drops qubits outside the light cone of what is saved
+    simulator = AerSimulator(
+        method="statevector", precision=precision, max_parallel_threads=1, fusion_enable=fusion
+    )
+    times = []
+    return lambda: times.append(simulator.run(program, shots=1).result().results[0].time_taken), times
+
+
+def in_qulacs(circuit, kraus):
+    program, state = qulacs.QuantumCircuit(circuit.size), qulacs.QuantumState(circuit.size)
+    for gates in gate_rows(circuit):
+        for sites, gate in gates:
+            program.add_gate(qulacs.gate.DenseMatrix(list(sites[::-1]), gate))
+        for site in range(circuit.size):
+            program.add_gate(qulacs.gate.CPTP([qulacs.gate.DenseMatrix(site, k) for k in kraus]))
+    return partial(program.update_quantum_state, state)
+
+
+def compare(size, channel, precision):
+    depth, short = DEPTHS[size]
+    circuit, brief = (random_circuit(size, RATE, channel, layers) for layers in (depth, short))
+    kraus = list(ur.Heuristic().kraus(circuit.noise, np.eye(2) / 2))
+    # Aer keeps a Kraus instruction as it is, and makes an error into random Pauli gates where it can.
+    forms = {
+        "kraus": Kraus(kraus).to_instruction(),
+        "error": kraus_error(list(circuit.noise.minimal().kraus)),
+    }
+    peers = {
+        (form, fusion): aer(brief, instruction, precision, fusion)
+        for form, instruction in forms.items()
+        for fusion in (False, True)
+    }
+    state = np.ones(2**size, complex if precision == "double" else np.complex64).view(precision)
+    contenders = {
+        "ours": partial(one_trajectory, circuit, engine=ur.StateVector(precision), observables=[]),
+        "pass": lambda: [np.negative(state, out=state) for _ in range(depth)],
+        **{key: function for key, (function, _) in peers.items()},
+        **({"qulacs": in_qulacs(brief, kraus)} if precision == "double" else {}),
+    }
+    best = race(contenders, rounds=3)
+    ours = best["ours"] / depth
+    same, error = (min(peers[form, False][1] + peers[form, True][1]) / short for form in forms)
+    others = [same / ours, error / ours, best["qulacs"] / short / ours if "qulacs" in best else "–"]
+    row(size, channel, precision, 1e3 * ours, 1e3 * same, *others, best["ours"] / best["pass"])
+
+
+def compile_times():
+    code = """
+import unraveling as ur
+for noise in ur.dephasing(0.1), ur.depolarizing(0.1):
+    ur.simulate(ur.RandomCircuit(12, noise, 2, periodic=True), trajectories=1, progress=False)
+"""
+    header("A new process, until two small circuits are done", "first run, compiling (s)", "later runs (s)")
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        start = partial(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)
+        row(*race({"first": start, "later": start}, rounds=1).values())
+
+
+def main():
+    times = "ours (ms)", "Aer (ms)"
+    ratios = "Aer ÷ ours", "Aer's kraus_error ÷ ours", "qulacs ÷ ours", "ours ÷ one pass"
+    header("A noisy layer", "L", "channel", "precision", *times, *ratios)
+    for size in DEPTHS:
+        for channel in CHANNELS:
+            for precision in "double", "single":
+                compare(size, channel, precision)
+    compile_times()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""Run the benchmarks, or those that are named, each in a process of its own with one thread."""
+
+import os
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+NAMES = ["layer", "lindblad", "networks", "footprint", "studies"]
+PACKAGES = ["numpy", "scipy", "numba", "physics-tenpy", "qiskit-aer", "qulacs", "qutip", "mqt.yaqs"]
+THREADS = ["OMP", "OPENBLAS", "MKL", "NUMBA", "QULACS", "RAYON"]
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return names[0].split(":")[1].strip() if names else platform.processor()
+
+
+def main(names):
+    if wrong := set(names) - set(NAMES):
+        sys.exit(f"unknown benchmark {min(wrong)!r}. Choose from: {', '.join(NAMES)}.")
+    # OpenBLAS should pick its own kernels, for the peers as for us.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
+    environment |= {f"{library}_NUM_THREADS": "1" for library in THREADS}
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    print(
+        f"{processor()}, {os.cpu_count()} cores. Python {platform.python_version()}, {versions}.", flush=True
+    )
+    for name in names:
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or NAMES)
