@@ -92,7 +92,7 @@ def probes(d):
     return {
         "one": random_hermitian(rng, d),
         "two": random_hermitian(rng, d * d),
-        "complex": random_matrix(rng, d),
+        "skew": random_matrix(rng, d),
     }
 
 

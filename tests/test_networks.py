@@ -195,3 +195,15 @@ def test_the_trace_drift_of_one_truncation():
     kept = np.cos(0.2) ** 2  # at each of the two half steps
     assert mean["trace_drift"].item() == pytest.approx(kept**2 - 1)
     assert mean["discarded_weight"].item() == pytest.approx(2 * (1 - kept**2))
+
+
+@pytest.mark.parametrize("condition", [1, 1e3, 1e6, 1e12, np.inf])
+def test_moving_the_centre_keeps_the_state_at_any_condition(condition):
+    rng = np.random.default_rng(0)
+    left, _, right = np.linalg.svd(random_matrix(rng, 64, 32), full_matrices=False)
+    matrix = left * (1 / condition) ** np.linspace(0, 1, 32) @ right
+    for layout in matrix, np.asfortranarray(matrix), matrix.real:
+        isometry, rest = truncation.qr(layout)
+        np.testing.assert_allclose(isometry @ rest, layout, atol=1e-13)
+        np.testing.assert_allclose(isometry.conj().T @ layout, rest, atol=1e-10)
+        np.testing.assert_allclose(isometry.conj().T @ isometry, np.eye(32), atol=1e-5)

@@ -53,11 +53,20 @@ def spectrum(tensor: Tensor, region: Sites) -> Reals:
     # Always in double precision: a Gram matrix in single would bias entropies of index below 1.
     matrix = np.ascontiguousarray(view.transpose(small + large), np.promote_types(tensor.dtype, float))
     matrix = matrix.reshape(prod(view.shape[k] for k in small), -1)
-    rank_update = linalg.blas.zherk if np.iscomplexobj(matrix) else linalg.blas.dsyrk
-    gram = rank_update(1.0, matrix.T, trans=2, lower=True)
-    del matrix
-    values = linalg.eigvalsh(gram, overwrite_a=True, check_finite=False, driver="ev").clip(0)
+    matrix = gram(matrix)
+    values = linalg.eigvalsh(matrix, overwrite_a=True, check_finite=False, driver="ev").clip(0)
     return values / values.sum()
+
+
+def gram(matrix: Tensor) -> Tensor:
+    """Return the lower triangle of M M†, with half the work of a product and no copy of M."""
+    from scipy.linalg import blas
+
+    update = blas.zherk if np.iscomplexobj(matrix) else blas.dsyrk
+    if matrix.flags.f_contiguous:
+        return update(1.0, matrix, lower=True)
+    result = update(1.0, matrix.T, trans=2, lower=True)
+    return np.conjugate(result, out=result)
 
 
 def _adjacent(legs: Sites) -> bool:

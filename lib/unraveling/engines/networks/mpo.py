@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines import dense, liouville
 from unraveling.engines.dense import Tensor
 from unraveling.engines.networks.train import Train
 from unraveling.engines.networks.truncation import Split
-from unraveling.models.model import Model, Sites
+from unraveling.models.model import Model, Noise, Sites
 
 if TYPE_CHECKING:
     from unraveling.engines.networks.engines import Network
@@ -30,8 +29,11 @@ class MixedTrain(Train):
     def matrices(self, gates: Operators) -> Tensor:
         return liouville.gate_matrices(gates, self.dimension)
 
-    def noise(self, theta: Tensor, leg: int, channel: Channel, uniform: float) -> Tensor:
-        return dense.act(theta, liouville.channel_matrix(channel), (leg,))
+    def with_noise(self, gate: Tensor, theta: Tensor, sites: Sites, noise: Noise, uniforms: Reals) -> Tensor:
+        operator = gate.reshape(*theta.shape[1:-1], -1)  # (site, …, input)
+        for leg, site in enumerate(sites):
+            operator = dense.act(operator, liouville.channel_matrix(noise.channels[site]), (leg,))
+        return operator.reshape(gate.shape)
 
     def account(self, result: Split) -> None:
         self.log_norm += np.log(result.norm)

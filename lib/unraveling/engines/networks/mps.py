@@ -11,15 +11,15 @@ import tenpy
 from tenpy.linalg import np_conserved as npc
 from tenpy.linalg.truncation import TruncationError
 
-from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
 from unraveling.engines.networks.train import Train
 from unraveling.engines.networks.truncation import Split
+from unraveling.engines.pairs import marginal, then
 from unraveling.engines.sampling import Sampler
 from unraveling.engines.vector import VectorSnapshot
-from unraveling.models.model import Model, Sites
+from unraveling.models.model import Model, Noise, Sites
 
 if TYPE_CHECKING:
     from unraveling.engines.networks.engines import Network
@@ -33,10 +33,15 @@ class PureTrain(Train):
         self.sampler, self.error = sampler, TruncationError()
 
     def matrices(self, gates: Operators) -> Tensor:
-        return gates
+        return np.ascontiguousarray(gates)
 
-    def noise(self, theta: Tensor, leg: int, channel: Channel, uniform: float) -> Tensor:
-        return dense.act(theta, self.sampler.draw(channel, dense.reduced(theta, (leg,)), uniform), (leg,))
+    def with_noise(self, gate: Tensor, theta: Tensor, sites: Sites, noise: Noise, uniforms: Reals) -> Tensor:
+        rho, d = dense.reduced(theta, (1, 2)[: len(sites)]), theta.shape[1]
+        for site in sorted(sites, reverse=noise.backward):
+            stride = 1 if site == sites[-1] else d
+            kraus = self.sampler.draw(noise.channels[site], marginal(rho, gate, d, stride), uniforms[site])
+            gate = then(gate, kraus, stride)
+        return gate
 
     def account(self, result: Split) -> None:
         self.error = self.error + TruncationError.from_S(np.sqrt([result.discarded]))

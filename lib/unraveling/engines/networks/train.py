@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Operators, Reals
 from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
 from unraveling.engines.networks.truncation import Split, qr, split, svd
-from unraveling.models.model import Layer
+from unraveling.models.model import Layer, Noise, Sites
 
 if TYPE_CHECKING:
     from unraveling.engines.networks.engines import Network
@@ -36,8 +35,8 @@ class Train(ABC):
         """Return the gates as they act on the site legs."""
 
     @abstractmethod
-    def noise(self, theta: Tensor, leg: int, channel: Channel, uniform: float) -> Tensor:
-        """Apply a channel to one leg of the tensor at the centre."""
+    def with_noise(self, gate: Tensor, theta: Tensor, sites: Sites, noise: Noise, uniforms: Reals) -> Tensor:
+        """Return the gate followed by the noise on its sites. `theta` is their tensor before the gate."""
 
     @abstractmethod
     def account(self, result: Split) -> None:
@@ -57,16 +56,14 @@ class Train(ABC):
         noise, size = layer.noise, len(self.tensors)
         backward = noise.backward if noise else 2 * self.centre >= size
         gates = dict(zip(layer.supports, self.matrices(layer.gates), strict=True))
-        idle = set(range(size)).difference(*gates) if noise else ()
-        for sites in sorted([*gates, *((site,) for site in idle)], reverse=backward):
+        if noise:
+            identity = np.eye(self.tensors[0].shape[1], dtype=self.tensors[0].dtype)
+            gates |= {(site,): identity for site in set(range(size)).difference(*gates)}
+        for sites in sorted(gates, reverse=backward):
             self.move(sites[-1] if backward else sites[0])
             theta = self._joined(sites[0]) if len(sites) == 2 else self.tensors[sites[0]]
-            legs = (1, 2)[: len(sites)]
-            if sites in gates:
-                theta = dense.act(theta, gates[sites], legs)
-            if noise:
-                for leg, site in sorted(zip(legs, sites, strict=True), reverse=backward):
-                    theta = self.noise(theta, leg, noise.channels[site], uniforms[site])
+            operator = self.with_noise(gates[sites], theta, sites, noise, uniforms) if noise else gates[sites]
+            theta = dense.act(theta, operator, (1, 2)[: len(sites)])
             if len(sites) == 2:
                 self._split(theta, sites[0], backward)
             else:
@@ -75,11 +72,9 @@ class Train(ABC):
     def move(self, site: int) -> None:
         """Bring the centre to a site."""
         while self.centre != site:
-            backward = site < self.centre
-            here, there = self.centre, self.centre + (-1 if backward else 1)
-            first, second = _facing(self.tensors[here], backward), _facing(self.tensors[there], backward)
-            isometry, rest = qr(first.reshape(-1, first.shape[2]))
-            self._place(here, there, isometry, rest @ second.reshape(len(second), -1))
+            here, there = self.centre, self.centre + (1 if site > self.centre else -1)
+            isometry, rest = qr(self._towards(here, there).T)
+            self._place(here, there, isometry, rest @ self._towards(there, here))
 
     def schmidt_form(self) -> Iterator[tuple[int, Reals, Tensor]]:
         """Yield each site from the right, with the Schmidt values on its left and its right isometry."""
@@ -104,21 +99,21 @@ class Train(ABC):
         return (a.reshape(-1, len(b)) @ b.reshape(len(b), -1)).reshape(*a.shape[:2], *b.shape[1:])
 
     def _split(self, theta: Tensor, site: int, backward: bool) -> None:
-        here, there = (site + 1, site) if backward else (site, site + 1)
-        theta, old = _facing(theta, backward), _facing(self.tensors[there], backward)
-        s = self.settings
         matrix = theta.reshape(theta.shape[0] * theta.shape[1], -1)
-        result = split(matrix, old.reshape(len(old), -1), s.max_bond, s.cutoff, s.method == "svd")
+        here, there, matrix = (site + 1, site, matrix.T) if backward else (site, site + 1, matrix)
+        s = self.settings
+        result = split(matrix, self._towards(there, here), s.max_bond, s.cutoff, s.method == "svd")
         self._place(here, there, result.isometry, result.rest)
         self.account(result)
 
+    def _towards(self, site: int, neighbour: int) -> Tensor:
+        """Return a tensor as a matrix whose rows are its bond to a neighbour: one code sweeps both ways."""
+        tensor = self.tensors[site]
+        return tensor.reshape(len(tensor), -1) if neighbour < site else tensor.reshape(-1, tensor.shape[2]).T
+
     def _place(self, here: int, there: int, isometry: Tensor, rest: Tensor) -> None:
-        d, backward = self.tensors[here].shape[1], there < here
-        self.tensors[here] = _facing(isometry.reshape(-1, d, len(rest)), backward)
-        self.tensors[there] = _facing(rest.reshape(len(rest), d, -1), backward)
+        d, bond = self.tensors[here].shape[1], len(rest)
+        left, right = (isometry, rest) if here < there else (rest.T, isometry.T)
+        self.tensors[min(here, there)] = np.ascontiguousarray(left).reshape(-1, d, bond)
+        self.tensors[max(here, there)] = np.ascontiguousarray(right).reshape(bond, d, -1)
         self.centre = there
-
-
-def _facing(tensor: Tensor, backward: bool) -> Tensor:
-    """Mirror a tensor for a sweep to the left, so that one code serves both directions."""
-    return tensor.T if backward else tensor

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
 
 GRAM_FLOOR = 1e-14  # a Gram matrix cannot tell smaller weights from zero
+CHOLESKY_FLOOR = 1e-8  # the least share of a column's weight that must be independent of those before it
 SUBSPACE_BOND = 24  # below this a full factorisation costs little more than the interpreter
 SUBSPACE_OVERLAP = 0.9  # the weight that the old Schmidt vectors must still span
 
@@ -49,17 +51,32 @@ def _leading_vectors(theta: Tensor, old: Tensor, max_bond: int, cutoff: float) -
         if _weight(image) > SUBSPACE_OVERLAP * _weight(theta):
             return qr(image)[0]
     if cutoff >= GRAM_FLOOR or len(old) == bond < min(theta.shape):
-        return np.linalg.eigh(theta @ theta.conj().T)[1][:, ::-1][:, :bond]
+        return np.linalg.eigh(dense.gram(theta))[1][:, ::-1][:, :bond]
     return svd(theta)[0][:, :bond]
 
 
 def qr(matrix: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the thin QR factors. Straight from LAPACK they take half the time at small bonds."""
+    """Return the thin QR factors, straight from LAPACK, which at small bonds halves the time."""
+    if matrix.shape[0] >= matrix.shape[1] >= SUBSPACE_BOND and (factors := _cholesky_qr(matrix)):
+        return factors
     factor, expand = linalg.get_lapack_funcs(("geqrf", "orgqr"), (matrix,))
     rank, work = min(matrix.shape), 64 * max(matrix.shape)
     packed, reflectors, *_ = factor(matrix, lwork=work)
     triangle = np.triu(packed[:rank])
     return expand(packed[:, :rank], reflectors, lwork=work, overwrite_a=True)[0], triangle
+
+
+def _cholesky_qr(matrix: Tensor) -> tuple[Tensor, Tensor] | None:
+    """Return R from M†M = R†R and Q = MR⁻¹, in half the time of reflections, if M is well conditioned.
+
+    At condition κ, Q loses orthogonality as κ², but only where the state has weight 1/κ².
+    """
+    gram = dense.gram(matrix.T)
+    floors = CHOLESKY_FLOOR * gram.diagonal().real
+    triangle, failed = linalg.get_lapack_funcs("potrf", (gram,))(gram, lower=True, overwrite_a=True)  # Rᵀ
+    if failed or (triangle.diagonal().real ** 2 < floors).any():
+        return None
+    return linalg.get_blas_funcs("trsm", (matrix,))(1.0, triangle, matrix.T, lower=True).T, triangle.T
 
 
 def svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -70,4 +87,5 @@ def svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _weight(tensor: Tensor) -> float:
-    return float(np.vdot(tensor, tensor).real)
+    entries = tensor.ravel(order="K")  # in the order of memory, or a transposed matrix would be copied
+    return float(np.vdot(entries, entries).real)

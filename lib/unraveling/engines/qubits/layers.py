@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.compiled import kernel
+from unraveling.engines.pairs import marginal, then
 from unraveling.engines.qubits.passes import (
     Planes,
     close_ring,
@@ -127,34 +128,14 @@ def noisy_row(
         rho = edge_state(state, backward)
         if width == 1:
             # The block's qubit becomes the second of a pair whose first is in |0⟩, like its gate.
-            single, rho = _marginal(rho, np.eye(4, dtype=np.complex128), 0 if backward else 1), 0 * rho
+            single, rho = marginal(rho, np.eye(4, dtype=np.complex128), 2, 1 if backward else 2), 0 * rho
             for i, j in np.ndindex(2, 2):
                 rho[i, j] = single[i, j]
         operator = _merged(gates, index, pending, first, width, pending)
         for step in range(width):
             bit = step if backward else width - 1 - step
-            kraus = draw_at(first + width - 1 - bit, rules, _marginal(rho, operator, bit), uniforms)
-            operator = _then(operator, kraus, bit)
+            kraus = draw_at(first + width - 1 - bit, rules, marginal(rho, operator, 2, 1 << bit), uniforms)
+            operator = then(operator, kraus, 1 << bit)
         turn(state, operator.astype(like.dtype), spare, width, backward)
         state, spare = spare, state
     return len(blocks) % 2 == 1
-
-
-@kernel
-def _marginal(rho: Matrix, operator: Matrix, bit: int) -> Matrix:
-    """Return one qubit's state in OρO†. Bit 1 is the first qubit of the pair, and bit 0 the second."""
-    result = np.zeros((2, 2), np.complex128)
-    for i, j, other in np.ndindex(2, 2, 2):
-        a, b = i << bit | other << 1 - bit, j << bit | other << 1 - bit
-        for m, n in np.ndindex(4, 4):
-            result[i, j] += operator[a, m] * rho[m, n] * operator[b, n].conjugate()
-    return result
-
-
-@kernel
-def _then(operator: Matrix, kraus: Matrix, bit: int) -> Matrix:
-    """Return the operator on a pair, followed by `kraus` on one of its qubits."""
-    result = np.zeros((4, 4), np.complex128)
-    for i, j, other, m in np.ndindex(2, 2, 2, 4):
-        result[i << bit | other << 1 - bit, m] += kraus[i, j] * operator[j << bit | other << 1 - bit, m]
-    return result
