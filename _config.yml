@@ -32,6 +32,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg
+    html_show_search_summary: false  # summaries are fetched, which a page opened from a folder may not do
     html_context: {default_mode: light}
     html_theme_options:
       navbar_persistent: []  # otherwise the search box stands twice, and the phone menu is dead

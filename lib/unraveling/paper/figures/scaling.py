@@ -21,7 +21,7 @@ def crossing(samples: xr.DataArray, scheme: str, fit: Collapse | None = None, sy
     if fit:
         low, high = fit.critical_rate - fit.critical_rate_error, fit.critical_rate + fit.critical_rate_error
         axes.axvspan(low, high, color=PALE, zorder=0, label=f"fitted ${symbol}_c$")
-    axes.legend(loc="lower right")
+    axes.legend()
     return axes
 
 

@@ -1,0 +1,59 @@
+"""Tensor networks: the orthogonality centre, and curves against the bond dimension."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle, Polygon
+
+from unraveling.paper.figures import curves
+from unraveling.paper.figures.circuits import NOISE
+from unraveling.paper.figures.style import GREY, INK, LOOKS, PALE, canvas, panel
+
+
+def centre(title: str) -> Axes:
+    """Draw a Kraus operator on the orthogonality centre, and one away from it."""
+    axes = canvas(title, (-0.7, 6.7), (-1.1, 4.8))
+    look: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.9, "zorder": 3}
+    for y, hit, verdict in [
+        (3.0, 2, "at the centre, the isometries survive"),
+        (0.0, 5, "elsewhere, one of them is spoilt"),
+    ]:
+        axes.plot([0, 6], [y, y], color=INK, linewidth=0.9)
+        for x in range(7):
+            axes.plot([x, x], [y, y + (1.45 if x == hit else 0.6)], color=INK, linewidth=0.9)
+            tip = 0.36 if x < 2 else -0.36
+            corners = [(x + tip, y), (x - 0.6 * tip, y + 0.32), (x - 0.6 * tip, y - 0.32)]
+            if x == 2:
+                axes.add_patch(Circle((x, y), 0.33, facecolor="#BFDCEC", **look))
+            else:
+                axes.add_patch(Polygon(corners, facecolor=NOISE if x == hit else PALE, **look))
+        axes.add_patch(Circle((hit, y + 0.9), 0.3, facecolor=NOISE, **look))
+        for x, height, text in [(2, y, r"$\Theta$"), (hit, y + 0.9, "$K$"), (3, y - 0.8, verdict)]:
+            axes.text(x, height, text, ha="center", va="center", zorder=4)
+    return axes
+
+
+def bond_panel(title: str, ylabel: str, bonds: Sequence[int], **settings: Any) -> Axes:
+    """Return a panel whose logarithmic x axis has a tick at each bond dimension."""
+    axes = panel(title, r"bond dimension $\chi$", ylabel, xscale="log", **settings)
+    axes.set_xticks(sorted(set(bonds)), map(str, sorted(set(bonds))))
+    axes.set_xticks([], minor=True)
+    return axes
+
+
+def estimates(axes: Axes, x: xr.DataArray, y: xr.Dataset, scheme: str, **options: Any) -> None:
+    """Draw a `value` with its `error`, if it has one. Rounding errors are left off the logarithmic scale."""
+    error = y["error"] if y["error"].any() else None
+    axes.errorbar(x, y["value"].where(y["value"] > 1e-12), error, **LOOKS[scheme]._asdict() | options)
+    curves.legend(axes)
+
+
+def guide(axes: Axes, x: Any, y: Any, label: str | None = None, **options: Any) -> None:
+    """Draw a thin dashed line that leaves the limits of the y axis as they are."""
+    limits = axes.get_ylim()
+    look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 0} | options
+    axes.plot(x, y, label=label, **look)
+    axes.set_ylim(limits)
+    curves.legend(axes)
