@@ -8,9 +8,10 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 import unraveling as ur
+from timing import header, row
 
 SECONDS = 0.1  # for one trajectory
-TRAJECTORIES, ROUNDS = 60, 5
+TRAJECTORIES, ROUNDS = 90, 5
 RATES = [0.1, 0.11, 0.12, 0.13, 0.14, 0.15]
 
 
@@ -76,21 +77,15 @@ def main() -> None:
             )
     recorded, kept, peak = memory()
     each = median(round_["one"] for round_ in times) / TRAJECTORIES
-    print(f"{TRAJECTORIES} trajectories of {each:.2f} s each, on workers that have started.")
-    print(f"Ratios of wall times are the median of {ROUNDS} rounds, with the least and the greatest.\n")
-    print("| Quantity | Measured | Aim |\n|---|---|---|")
-    print(f"| Speed of two workers over one | {ratio(times, 'one', 'two')} | 1.7 or more on two real cores |")
-    print(
-        f"| The same for two independent processes | {ratio(times, 'one', 'apart')} | the machine's limit |"
-    )
-    print(
-        f"| Time with a store over time without, one point | {ratio(times, 'stored', 'one')} | under 1.05 |"
-    )
-    print(f"| The same for {len(RATES)} points | {ratio(times, 'stored sweep', 'sweep')} | under 1.05 |")
-    print(
-        f"| Memory kept for each further trajectory | {kept:.0f} B | the {recorded:.0f} B that it records |"
-    )
-    print(f"| The same at the peak, while arrays are joined | {peak:.0f} B | twice that |")
+    header("Studies", "Quantity", "Measured", "Aim")
+    row("Speed of two workers over one", ratio(times, "one", "two"), "1.7 or more on two real cores")
+    row("The same for two independent processes", ratio(times, "one", "apart"), "the machine's limit")
+    row("Time with a store over time without, one point", ratio(times, "stored", "one"), "under 1.05")
+    row(f"The same for {len(RATES)} points", ratio(times, "stored sweep", "sweep"), "under 1.05")
+    row("Memory kept for each further trajectory", f"{kept:.0f} B", f"the {recorded:.0f} B that it records")
+    row("The same at the peak, while arrays are joined", f"{peak:.0f} B", "in proportion to that")
+    print(f"\nEach run has {TRAJECTORIES} trajectories of {each:.2f} s, on workers that have started.")
+    print(f"Ratios of wall times are the median of {ROUNDS} rounds, with the least and the greatest.")
 
 
 if __name__ == "__main__":

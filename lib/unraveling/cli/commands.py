@@ -1,6 +1,7 @@
 """What each command does. Its docstring is its help, and it returns the exit code."""
 
 import json
+import logging
 import math
 import signal
 import sys
@@ -19,7 +20,7 @@ from unraveling.runs.estimate import estimate
 from unraveling.runs.files import write_whole
 from unraveling.runs.point import Point, warn
 from unraveling.runs.progress import duration
-from unraveling.runs.resources import fitting_workers, free_memory, gibibytes
+from unraveling.runs.resources import INTERPRETER, fitting_workers, free_memory, gibibytes
 from unraveling.runs.schedule import advance
 from unraveling.runs.store import Store
 from unraveling.runs.study import Points, after, as_dataset, distinct, points_of
@@ -61,9 +62,14 @@ def _dry_run(points: list[Point], options: Namespace) -> int:
         basis = ", ".join(sorted({costs[point][1] for point in group}))
         shown = ("unknown", "") if math.isnan(cost) else (duration(cost), basis)
         rows.append(
-            [", ".join(shared) or "all", f"{sum(p.missing for p in group):,}", gibibytes(memory), *shown]
+            [
+                ", ".join(shared) or "all",
+                f"{sum(p.missing for p in group):,}",
+                gibibytes(memory + INTERPRETER),
+                *shown,
+            ]
         )
-    print_table(["points", "to compute", "memory", "CPU time", "basis"], rows)
+    print_table(["points", "to compute", "memory/worker", "CPU time", "basis"], rows)
     largest = max((point.job for point in unfinished), key=lambda job: job.memory)
     if not math.isnan(total):
         bound = "At least" if any(not point.met for point in unfinished) else "About"
@@ -215,6 +221,7 @@ def _join(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ValueError("--scheduler needs Dask: install unraveling with its extra 'cluster'.") from None
+    logging.getLogger("distributed.client").disabled = True  # it logs a lost scheduler as tracebacks
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -13,6 +13,7 @@ from unraveling.runs.workers import one_blas_thread
 
 TRIAL_SECONDS, ALL_TRIALS_SECONDS = 3.0, 20.0
 EXPONENT = 1.3  # time grows as memory to the power 1 (gates) to 1.5 (factorisations)
+EVEN_BYTES = 2**16  # for a site: about where arithmetic overtakes overhead
 
 
 def estimate(points: Sequence[Point]) -> dict[Point, tuple[float, str]]:
@@ -24,12 +25,11 @@ def estimate(points: Sequence[Point]) -> dict[Point, tuple[float, str]]:
         job = point.job
         kind = type(job.engine), type(job.model), type(job.scheme)
         like, cost = known.get(kind, (job, math.nan))
-        growth = math.exp(min(EXPONENT * (math.log(job.memory) - math.log(like.memory)), 600))
-        cost *= growth * max(job.stops[-1], 1) / max(like.stops[-1], 1)
+        cost *= _work(job) / _work(like)
         affordable = cost < TRIAL_SECONDS and time.monotonic() < deadline
         if point.cost:
             costs[point] = point.cost, "stored"
-        elif kind in known and growth == 1:
+        elif kind in known and job.memory == like.memory:
             costs[point] = cost, "timed"
         elif (affordable or kind not in known) and job.memory < free_memory():
             costs[point] = _trial(job), "timed"
@@ -38,6 +38,12 @@ def estimate(points: Sequence[Point]) -> dict[Point, tuple[float, str]]:
             continue
         known[kind] = job, costs[point][0]
     return costs
+
+
+def _work(job: Job) -> float:
+    """In each step a site costs an overhead, and arithmetic that grows with its share of the memory."""
+    share = min(job.memory, 2**500) / job.model.size / EVEN_BYTES
+    return max(job.stops[-1], 1) * job.model.size * (1 + share**EXPONENT)
 
 
 def _trial(job: Job) -> float:

@@ -58,7 +58,8 @@ class Point:
     def want(self, trajectories: Sequence[int]) -> None:
         have = set(self.held.samples["trajectory"].values.tolist()) if self.held else set()
         self._queue = (k for k in trajectories if k not in have)
-        self.missing = self.unsent = len(trajectories) - sum(k in trajectories for k in have)
+        self.wanted = len(trajectories)
+        self.missing = self.unsent = self.wanted - sum(k in trajectories for k in have)
 
     def take(self, count: int) -> list[int]:
         taken = list(islice(self._queue, count))

@@ -40,12 +40,12 @@ class Progress:
             return
         elapsed = now - self.began
         self.due = now + (0.2 if self.live else min(2 * elapsed, 60))
-        total, missing = sum(p.goal for p in self.points), sum(p.missing for p in self.points)
+        total, missing = sum(p.wanted for p in self.points), sum(p.missing for p in self.points)
         text = f"{total - missing:,} of {total:,} trajectories in {duration(elapsed)}"
         if self.spent:
             unsure = any((p.missing and not p.cost) or not p.met for p in self.points)
             left = (now - self.warm) * sum(p.missing * p.cost for p in self.points) / self.spent
-            text += f", {'at least ' if unsure else ''}{duration(round(left))} left"
+            text += f", {'at least ' if unsure else ''}{duration(round(left))} left" * (left >= 1)
         elif share and total == 1:
             text += f", about {duration(round(elapsed * (1 - share) / share))} left"
         done = (total - missing + share) / total

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from unraveling.runs.job import Job
 
-_INTERPRETER = 2**28  # a worker before it holds any state
+INTERPRETER = 2**28  # a worker before it holds any state
 
 
 def free_memory() -> int:
@@ -30,7 +30,7 @@ def fitting_workers(job: Job) -> int:
     """Return a worker for each core, or as many as fit the memory."""
     import loky
 
-    return max(1, min(loky.cpu_count(), free_memory() // (job.memory + _INTERPRETER)))
+    return max(1, min(loky.cpu_count(), free_memory() // (job.memory + INTERPRETER)))
 
 
 def gibibytes(count: int) -> str:

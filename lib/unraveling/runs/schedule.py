@@ -17,7 +17,7 @@ from unraveling.runs.store import Store
 from unraveling.runs.workers import Workers, one_blas_thread
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
-SAVE_SECONDS = 2.0, 20.0  # between saves: the least, and the most when saving is slow
+SAVE_SECONDS = 3.0, 10.0  # between saves: the least, and the most when saving is slow
 _DASK_LOSSES = "KilledWorker", "ClosedClientError", "CommClosedError", "FutureCancelledError"
 
 
@@ -62,7 +62,7 @@ class _Run:
         self, points: list[Point], store: Store | None, bar: Progress, stop: Callable[[], bool]
     ) -> None:
         self.points, self.store, self.bar, self.stop = points, store, bar, stop
-        self.due = time.monotonic() + SAVE_SECONDS[0]
+        self.due, self.saves = time.monotonic() + SAVE_SECONDS[0], (0.0, 0.0)
         self.order = {point: (point.job.memory, k) for k, point in enumerate(points)}
         self.queue: list[tuple[float, tuple[int, int], Point]] = []
         for point in points:
@@ -98,7 +98,9 @@ class _Run:
     def tick(self, share: float = 0.0) -> None:
         if (now := time.monotonic()) > self.due:
             self.save()
-            self.due = now + min(max(SAVE_SECONDS[0], 50 * (time.monotonic() - now)), SAVE_SECONDS[1])
+            # Saving gets 1% of the time. The quicker of two counts, as the first also loads libraries.
+            self.saves = self.saves[1], time.monotonic() - now
+            self.due = now + min(max(SAVE_SECONDS[0], 100 * min(self.saves)), SAVE_SECONDS[1])
         self.bar.show(share)
         if self.stop():
             raise Stopped

@@ -60,9 +60,12 @@ class Workers:
         """Start new processes in the place of dead ones, or raise."""
         self._restarts += 1
         if not self._own or self._restarts > _RESTARTS:
+            cause = "a worker died, perhaps for want of memory"
+            if self._client and self._client.status != "running":
+                cause = "the Dask scheduler is gone"
             raise WorkerLost(
-                f"a worker died ({type(error).__name__}), perhaps for want of memory. With a store, "
-                f"finished trajectories are kept: run again to resume, with fewer workers if it recurs."
+                f"{cause} ({type(error).__name__}). With a store, finished trajectories are kept: "
+                f"run again to resume."
             ) from error
         self._executor = self._pool()
 
