@@ -23,7 +23,7 @@ def test_a_result_comes_back_as_it_was_saved(tmp_path, size, engine):
     xr.testing.assert_identical(loaded.provenance, result.provenance)
     assert loaded.provenance["seed"].values[0] == 2**100
     with xr.open_dataset(tmp_path / "result.nc") as plain:
-        value = plain["σ⁻ = a"].isel(complex=0) + 1j * plain["σ⁻ = a"].isel(complex=1)
+        value = plain["σ⁻ = a"].isel(real_imag=0) + 1j * plain["σ⁻ = a"].isel(real_imag=1)
         assert np.array_equal(value, result.samples["σ⁻ = a"])
         assert plain["ZZ"].dims == ("trajectory", "time", "bond")
 

@@ -207,9 +207,11 @@ def test_copying_files_together_merges_stores(tmp_path, monkeypatch):
     assert not computed
 
 
-def test_a_store_of_format_1_opens_and_resumes(tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+@pytest.mark.parametrize("name", ["chain", "circuit"])
+def test_a_store_of_format_1_opens_and_resumes(tmp_path, monkeypatch, name):
     shutil.copytree(STORES / "v1", tmp_path, dirs_exist_ok=True)
-    study = ur.load_study(tmp_path / "study.toml")
+    study = ur.load_study(tmp_path / f"{name}.toml")
     stored = study.dataset(tmp_path)
     assert stored.attrs["complete"]
     xr.testing.assert_allclose(stored, study.run(**HERE), atol=1e-7)

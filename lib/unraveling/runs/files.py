@@ -49,7 +49,7 @@ def encode(samples: xr.Dataset, provenance: xr.Dataset, attributes: dict[str, An
             add(file, dim, (), labels.values).make_scale(dim)
         for name, array in samples.items():
             if array.dtype.kind == "c":  # netCDF has no complex numbers
-                add(file, name, (*array.dims, "complex"), np.stack([array.real, array.imag], axis=-1))
+                add(file, name, (*array.dims, "real_imag"), np.stack([array.real, array.imag], axis=-1))
             else:
                 add(file, name, array.dims, array.values)
         group = file.create_group("provenance", track_order=True)
@@ -81,12 +81,12 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
             values = np.array(json.loads(variable.attrs["table"]), object)[values]
         return (
             (dims[:-1], values.view(f"c{2 * values.itemsize}")[..., 0])
-            if "complex" in dims
+            if "real_imag" in dims
             else (dims, values)
         )
 
     with h5py.File(io.BytesIO(content)) as file:
-        members = {name: member for name, member in file.items() if name not in ("provenance", "complex")}
+        members = {name: member for name, member in file.items() if name not in ("provenance", "real_imag")}
         coordinates = {name: member[()] for name, member in members.items() if member.is_scale}
         variables = {name: read(member) for name, member in members.items() if name not in coordinates}
         provenance = {name: read(member) for name, member in file["provenance"].items()}

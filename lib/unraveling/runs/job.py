@@ -84,7 +84,16 @@ class Job:
         return job
 
     def _check_observables(self) -> None:
-        taken = {"trajectory", "time", "site", "bond", "complex", "provenance", ".", *self.engine.diagnostics}
+        taken = {
+            "trajectory",
+            "time",
+            "site",
+            "bond",
+            "real_imag",
+            "provenance",
+            ".",
+            *self.engine.diagnostics,
+        }
         for name, observable in self.observables.items():
             if name in taken:
                 raise ValueError(f"the result uses the name {name!r} itself. Give the observable another.")
