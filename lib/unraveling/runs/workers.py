@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from unraveling.runs.job import Job, Record
@@ -79,14 +79,11 @@ class Workers:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep the digits from depending on the workers. The last thread to leave restores the limits."""
-    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
-    from threadpoolctl import threadpool_limits
-
     user = object()
     try:
         with _lock:
             if not _users:
-                _limits.enter_context(threadpool_limits(1))
+                _limits.enter_context(_blas().limit(limits=1))
             _users.add(user)
         yield
     finally:
@@ -94,6 +91,15 @@ def one_blas_thread() -> Iterator[None]:
             _users.discard(user)
             if not _users:
                 _limits.close()
+
+
+@cache
+def _blas() -> Any:
+    """Finding the libraries takes as long as a small trajectory, so it is done once."""
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _work(payload: bytes, trajectories: list[int], nonce: str) -> list[Record]:
