@@ -40,16 +40,10 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use.
 
-    A kernel that calls it gets a copy of its own. Otherwise the process that compiles would call
-    another copy than those that load from the cache, and their last bits would differ.
+    A kernel that calls it gets a copy of its own, in which constant arguments are folded. Otherwise
+    the process that compiles and those that load from the cache would also differ in the last bits.
     """
     return _cached(numba.njit(nogil=True, forceinline=True, **_OPTIONS), function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a function into its callers, where its arguments may be constants."""
-    options: dict[str, Any] = _OPTIONS | {"cache": False, "forceinline": True}
-    return numba.njit(**options)(function)
 
 
 def rule(function: Callable[..., None]) -> Any:

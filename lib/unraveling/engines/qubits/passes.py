@@ -12,7 +12,7 @@ from numpy import uint64  # a signed index might be negative, and the check for 
 from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, Reals
-from unraveling.compiled import inlined, kernel
+from unraveling.compiled import kernel
 
 # Not two rows of one array: the compiler could not prove that writes to them never meet.
 Planes = tuple[NDArray[Any], NDArray[Any]]
@@ -22,28 +22,28 @@ Gate = tuple[Four, Four, Four, Four]
 _CHUNK = 2048  # terms that are summed in the state's own precision
 
 
-@inlined
+@kernel
 def part(state: Planes, start: int, count: int) -> Planes:
     return state[0][start : start + count], state[1][start : start + count]
 
 
-@inlined
+@kernel
 def _get(state: Planes, k: int) -> complex:
     return complex(state[0][uint64(k)], state[1][uint64(k)])
 
 
-@inlined
+@kernel
 def _put(state: Planes, k: int, value: complex) -> None:
     state[0][uint64(k)], state[1][uint64(k)] = value.real, value.imag
 
 
-@inlined
+@kernel
 def _four(state: Planes, j: int, layout: Layout) -> Four:
     k, high, low = j * layout[0], layout[1], layout[2]
     return _get(state, k), _get(state, k + low), _get(state, k + high), _get(state, k + high + low)
 
 
-@inlined
+@kernel
 def _put_four(targets: tuple[Planes, ...], places: tuple[int, ...], gate: Gate, x: Four) -> None:
     """Write the four amplitudes of gate·x."""
     _put(targets[0], places[0], _dot(gate[0], x))
@@ -52,23 +52,23 @@ def _put_four(targets: tuple[Planes, ...], places: tuple[int, ...], gate: Gate, 
     _put(targets[3], places[3], _dot(gate[3], x))
 
 
-@inlined
+@kernel
 def _dot(g: Four, x: Four) -> complex:
     return g[0] * x[0] + g[1] * x[1] + g[2] * x[2] + g[3] * x[3]
 
 
-@inlined
+@kernel
 def _rows(gate: Matrix) -> Gate:
     """Read a gate into registers, before the loop."""
     return _row(gate, 0), _row(gate, 1), _row(gate, 2), _row(gate, 3)
 
 
-@inlined
+@kernel
 def _row(gate: Matrix, a: int) -> Four:
     return gate[a, 0], gate[a, 1], gate[a, 2], gate[a, 3]
 
 
-@inlined
+@kernel
 def _two_qubits(source: Planes, read: Layout, gate: Matrix, target: Planes, write: Layout) -> None:
     rows, (step, high, low) = _rows(gate), write
     for j in range(len(source[0]) >> 2):
@@ -76,7 +76,7 @@ def _two_qubits(source: Planes, read: Layout, gate: Matrix, target: Planes, writ
         _put_four((target, target, target, target), places, rows, _four(source, j, read))
 
 
-@inlined
+@kernel
 def _one_qubit(
     source: Planes, read: tuple[int, int], gate: Matrix, target: Planes, write: tuple[int, int]
 ) -> None:
@@ -120,7 +120,8 @@ def close_ring(state: Planes, gate: Matrix) -> None:
     _mix_ends(part(state, 0, n), part(state, n, n), gate)
 
 
-# The next three vectorise only as functions of their own, with each part of the state as an argument.
+# Each function is vectorised before it is copied into its callers. In place, that succeeds only if
+# every part of the state is an argument of its own.
 
 
 @kernel
@@ -147,12 +148,12 @@ def _mix_ends(p: Planes, q: Planes, gate: Matrix) -> None:
         _put_four((p, q, p, q), (k, k, m, m), rows, (_get(p, k), _get(q, k), _get(p, m), _get(q, m)))
 
 
-@inlined
+@kernel
 def _square(x: complex) -> float:
     return x.real * x.real + x.imag * x.imag
 
 
-@inlined
+@kernel
 def _gram(state: Planes, layout: Layout, rho: Matrix) -> None:
     count, zero = len(state[0]) >> 2, state[0].dtype.type(0)
     for start in range(0, count, _CHUNK):
