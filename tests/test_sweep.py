@@ -43,6 +43,6 @@ def test_each_point_is_the_time_average_of_its_own_simulation(model):
     ],
 )
 def test_a_bad_last_point_stops_the_sweep_before_the_first_runs(change, message, monkeypatch):
-    monkeypatch.setattr("unraveling.paper.sweep.simulate", lambda *_, **__: pytest.fail("work began"))
+    monkeypatch.setattr("unraveling.runs.job.Job.run", lambda *_, **__: pytest.fail("work began"))
     with pytest.raises(ValueError, match=message):
         sweep(random_circuit, **SMALL | change)

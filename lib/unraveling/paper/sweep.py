@@ -1,7 +1,6 @@
 """A small live sweep over schemes, sizes and rates, for circuits and chains alike."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
+from unraveling.observables import resolve
 from unraveling.observables.observable import Observable
-from unraveling.runs.job import Job
-from unraveling.runs.progress import progress_bar
-from unraveling.runs.resources import check_memory
-from unraveling.runs.simulate import simulate
+from unraveling.runs.study import Study
 
 
 def sweep(
@@ -33,7 +29,6 @@ def sweep(
     """Return each trajectory's mean over its snapshots, with dims (scheme, size, rate, trajectory).
 
     Snapshots of one trajectory are correlated, so they are averaged first and errors come from trajectories.
-    Every point is checked before the first one runs, and one progress bar covers them all.
 
     Args:
         model: Takes a size and a rate.
@@ -46,32 +41,21 @@ def sweep(
         if not labels or len(set(labels)) < len(labels):
             raise ValueError(f"{name}s must hold at least one value and none twice, not {labels}.")
     counts = counts_by_size(trajectories, sizes)
-    # Sizes vary fastest, so that the bar's pace is even.
-    points = [(scheme, size, rate) for scheme, rate, size in product(schemes, rates, sizes)]
-    for scheme, size, rate in points:
-        job = Job.of(model(size, rate), scheme, StateVector(), {"value": observable}, times(size), seed)
-        if job.observables["value"].coordinates(job.model):
-            raise ValueError(f"a sweep needs an observable that is one number, and {observable!r} is many.")
-        check_memory(job)
-
-    samples = xr.DataArray(
-        np.nan, axes | {"trajectory": np.arange(max(counts.values()))}, [*axes, "trajectory"]
+    first = model(sizes[0], rates[0])
+    if resolve({"value": observable}, first)["value"].coordinates(first):
+        raise ValueError(f"a sweep needs an observable that is one number, and {observable!r} is many.")
+    study = Study(
+        lambda size, rate: model(size, rate),
+        axes,
+        observables={"value": observable},
+        times=lambda size: times(size),
+        trajectories=lambda size: counts[size],
+        seed=seed,
     )
-    with progress_bar(len(points), "point", True) as bar:
-        for scheme, size, rate in points:
-            result = simulate(
-                model(size, rate),
-                scheme,
-                observables={"value": observable},
-                times=times(size),
-                trajectories=counts[size],
-                seed=seed,
-                workers=workers,
-                progress=False,
-            )
-            samples.loc[scheme, size, rate, : counts[size] - 1] = result.samples["value"].mean("time").values
-            bar.update()
-    return samples
+    samples = study.run(workers=workers)["value"].mean("time")
+    return samples.reindex(
+        size=axes["size"], rate=axes["rate"], method="nearest"
+    )  # a study sorts and rounds them
 
 
 def standard_error(samples: xr.DataArray) -> xr.DataArray:
