@@ -1,4 +1,4 @@
-"""From samples to conclusions: the finite-size collapse."""
+"""From samples to conclusions: the finite-size collapse, and saturation in χ."""
 
 from .collapse import Collapse, collapse
 from .curves import NoCrossing

@@ -1,0 +1,68 @@
+"""Has the entropy of an MPS stopped growing with the bond dimension? One rule decides."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from unraveling import checks
+
+TOLERANCE = 0.05  # the relative change in entropy that counts as none
+STANDARD_ERRORS = 2.0
+MOST_DISCARDED = 1e-3  # for each bond and unit of time
+MIN_TRAJECTORIES = 4
+
+
+class Saturation(NamedTuple):
+    """The verdict, and the relative change in entropy between the two `bonds`, with its standard error."""
+
+    verdict: Literal["saturated", "growing", "undecided"]
+    change: float
+    error: float
+    bonds: tuple[int, int]
+
+
+def saturation(entropy: xr.DataArray, discarded: float) -> Saturation:
+    """Compare the largest χ with the largest that is at most half of it, trajectory by trajectory.
+
+    The entropy is "saturated" if its change is within 5% by two standard errors and under 1e-3 is discarded.
+    It is "growing" if its change exceeds 5% by two standard errors. Anything else is "undecided".
+
+    Args:
+        entropy: Each trajectory's mean over the central bonds and the plateau in time, with dims
+            (max_bond, trajectory). A trajectory that is NaN at either χ is left out.
+        discarded: The weight that the largest χ discards, for each bond and unit of time.
+    """
+    discarded = checks.real("discarded", discarded, 0)
+    if not isinstance(entropy, xr.DataArray) or set(entropy.dims) != {"max_bond", "trajectory"}:
+        raise ValueError("entropy must be a DataArray with the dims max_bond and trajectory, and no others.")
+    if "max_bond" not in entropy.coords:
+        raise ValueError("the dim 'max_bond' has no coordinate to give its values.")
+    bonds = compared_bonds(entropy.dropna("max_bond", how="all")["max_bond"].values.tolist())
+    small, large = entropy.sel(max_bond=list(bonds)).dropna("trajectory").transpose("max_bond", ...).values
+    if len(large) < MIN_TRAJECTORIES:
+        raise ValueError(
+            f"a verdict needs {MIN_TRAJECTORIES} trajectories at both χ = {bonds[0]} and {bonds[1]}, "
+            f"and there are {len(large)}."
+        )
+    scale = max(large.mean(), 1e-9)  # a product state has only rounding errors to compare
+    change = float((large - small).mean() / scale)
+    error = float(np.std(large - small - change * large, ddof=1) / np.sqrt(len(large)) / scale)
+    if change - STANDARD_ERRORS * error > TOLERANCE:
+        return Saturation("growing", change, error, bonds)
+    flat = abs(change) + STANDARD_ERRORS * error < TOLERANCE
+    return Saturation(
+        "saturated" if flat and discarded < MOST_DISCARDED else "undecided", change, error, bonds
+    )
+
+
+def compared_bonds(bonds: list[int]) -> tuple[int, int]:
+    """Return the two bond dimensions that the rule compares. Closer ones would pass too easily.
+
+    >>> compared_bonds([8, 16, 24, 32])
+    (16, 32)
+    """
+    halves = [bond for bond in bonds if 2 * bond <= max(bonds)]
+    if not halves:
+        raise ValueError(f"the bond dimensions must span a factor of 2 or more, and {bonds} do not.")
+    return max(halves), max(bonds)
