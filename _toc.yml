@@ -8,6 +8,9 @@ parts:
       - file: notebooks/spin_model
       - file: notebooks/heuristic
       - file: notebooks/random_circuits
+      - file: notebooks/ising_chain
+      - file: notebooks/mps
+      - file: notebooks/mpo
   - caption: Manual
     chapters:
       - file: book/studies

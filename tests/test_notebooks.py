@@ -118,3 +118,52 @@ def test_random_circuits_finds_a_crossing_only_where_there_is_one(tmp_path):
     assert 0.08 < threshold < 0.3
     assert f"{abs(threshold / 0.097 - 1):.0%}" in numbers["offsets"]  # the published value for index 1/2
     assert numbers["reductions"] == "not available"
+
+
+def plain(text):
+    """Read a number that `nb.rounded` wrote."""
+    return float(text.replace("\xa0×\xa010", "e").translate(str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789")))
+
+
+def test_ising_chain_converges_at_second_order_and_sees_a_start_that_is_too_cold(tmp_path):
+    parameters = {"schemes": "minimal", "sizes": "[8,12]", "trajectories": 10, "rates": "0.1,0.2,0.3,0.4,0.5"}
+    numbers = glued("ising_chain", tmp_path, **parameters, initial="up", rate=0.04, dt="1/4")
+    assert float(numbers["first-order"]) == pytest.approx(1, abs=0.1)
+    assert float(numbers["second-order"]) == pytest.approx(2, abs=0.1)
+    assert 0.01 < plain(numbers["trotter-error"]) < 0.04  # (1/4)² / 0.1² times the 0.003 of dt = 0.1
+    assert "ising-threshold-minimal" not in numbers
+    assert "the sweep's snapshots" in numbers["ising-resolved"]
+
+
+def test_mps_saturates_only_under_strong_damping_and_agrees_with_the_mpo(tmp_path):
+    parameters = {"schemes": "heuristic", "rates": "[0.01,4]", "size": 8, "bonds": "[2,4]", "duration": 4}
+    long = {"long_size": 12, "long_rate": 0.5, "long_bond": 4, "long_trajectories": 10}
+    numbers = glued("mps", tmp_path, channel="damping", **parameters, **long, trajectories=4)
+    assert (numbers["mps-compared"], numbers["long-size"]) == ("2 and 4", "12")
+    assert numbers["mps-saturated"] == "heuristic, at γ = 4"
+    assert numbers["mps-published"] == "0.4 (conventional) and 0.25 (heuristic)"
+    assert plain(numbers["untruncated"]) < 1e-8 < 0.01 < float(numbers["stale"])
+    assert abs(sigmas(numbers["long-value"], numbers["long-check"] + "±0")) < 4
+
+
+def test_mpo_is_exact_and_positive_only_when_nothing_is_truncated(tmp_path):
+    parameters = {"size": 6, "exact_size": 4, "mps_bonds": "2,4", "mpo_bonds": "16,2", "rates": 0.1}
+    numbers = glued("mpo", tmp_path, **parameters, duration=2, observable="ZZ", exact_trajectories=8)
+    for name, sign in [("errors", 1), ("drift", 1), ("eigenvalue", -1)]:
+        cut, whole = (sign * plain(part.split(" at ")[0]) for part in numbers[f"mpo-{name}"].split(" and "))
+        assert whole < 1e-9 < 1e-3 < cut
+    assert (numbers["mpo-doubted"], numbers["eigen-size"]) == ("2", "4")
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("ising_chain", {"dt": 0.3}, "1/dt must be a whole number"),
+        ("mps", {"bonds": "[16,24]"}, "must span a factor of 2"),
+        ("mpo", {"exact_size": 20}, "exact_size must be 12 or less"),
+    ],
+)
+def test_a_bad_value_stops_a_chapter_in_the_cell_that_checks(name, parameters, message, tmp_path):
+    run = papermill(name, tmp_path, **parameters)
+    assert message in run.stderr
+    assert 'at "In [3]"' in run.stderr

@@ -8,6 +8,8 @@ from unraveling.models.random_circuit import RandomCircuit
 
 CHANNELS = {"dephasing": dephasing, "depolarizing": depolarizing, "damping": amplitude_damping}
 JUMPS = {"dephasing": PAULI["Z"], "damping": (PAULI["Z"] - 1j * PAULI["X"]) / 2}
+# Each is repeated along the chain.
+INITIAL_STATES: dict[str, list[list[complex]]] = {"+y": [[1, 1j]], "up": [[1, 0]], "neel": [[1, 0], [0, 1]]}
 
 
 def random_circuit(
@@ -37,16 +39,15 @@ def ising_chain(
     `initial` is "+y" (every spin along +Y, which is at infinite temperature), "up" or "neel".
     """
     size = checks.integer("size", size, 1)
-    states: dict[str, str | list[list[complex]]] = {"+y": [[1, 1j]] * size, "up": "0" * size, "neel": ("01" * size)[:size]}
     if channel not in JUMPS:
         raise checks.unknown("channel", channel, JUMPS)
-    if initial not in states:
-        raise checks.unknown("initial state", initial, states)
+    if initial not in INITIAL_STATES:
+        raise checks.unknown("initial state", initial, INITIAL_STATES)
     return Chain(
         size=size,
         hamiltonian=[("ZZ", coupling), ("X", transverse), ("Z", longitudinal)],
         jumps=[(JUMPS[channel], rate)],
-        initial=states[initial],
+        initial=(INITIAL_STATES[initial] * size)[:size],
         periodic=periodic,
         time=time,
         dt=dt,

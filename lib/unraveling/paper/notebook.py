@@ -49,14 +49,24 @@ def real(least: float = -math.inf, most: float = math.inf, *, infinite: bool = F
     return convert
 
 
-def integer(least: int, *, multiple_of: int = 1) -> Converter:
+def integer(least: int, most: float = math.inf, *, multiple_of: int = 1) -> Converter:
     def convert(name: str, value: object) -> int:
         number = checks.integer(name, _number(value), least)
+        if number > most:
+            raise ValueError(f"{name} must be {most} or less, not {number}.")
         if number % multiple_of:
             raise ValueError(f"{name} must be a multiple of {multiple_of}, not {number}.")
         return number
 
     return convert
+
+
+def time_step(name: str, value: object) -> float:
+    """Accept a step that ends at every whole time, where the notebooks take their snapshots."""
+    step = checks.real(name, _number(value), 1e-4, 1)
+    if abs(1 / step - round(1 / step)) > 1e-9:
+        raise ValueError(f"1/{name} must be a whole number, as for 0.1, 0.05 or 1/3, and {name} is {step:g}.")
+    return 1 / round(1 / step)
 
 
 def flag(name: str, value: object) -> bool:
@@ -170,6 +180,17 @@ def scientific(value: float) -> str:
     """
     digit, exponent = f"{value:.0e}".split("e")
     return rf"${digit} \times 10^{{{int(exponent)}}}$" if value else "$0$"
+
+
+def rounded(value: SupportsFloat) -> str:
+    """Return two digits of a number as plain text, which is all that prose can be given by `glue`.
+
+    >>> rounded(-0.0254), rounded(3.21e-11).split()
+    ('−0.025', ['3.2', '×', '10⁻¹¹'])
+    """
+    digits, _, exponent = f"{float(value):.2g}".partition("e")
+    power = str(int(exponent or 0)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return digits.replace("-", "−") + (f"\xa0×\xa010{power}" if exponent else "")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:

@@ -38,6 +38,25 @@ def brickwork(title: str, block: bool = False) -> Axes:
     return axes
 
 
+def trotter_step(title: str) -> Axes:
+    """Draw the five rows of a chain's symmetric step, with the direction of each row of noise."""
+    axes = canvas(title, (-0.7, 8.3), (-1.1, 6.1))
+    for site in range(6):
+        _wire(axes, site, -0.8, 5.8)
+    for row, name in enumerate(["even", "noise", "odd", "noise", "even"]):
+        y = 1.25 * row
+        _text(axes, 5.7, y, f"{name}, {'$dt$' if name == 'odd' else '$dt/2$'}", ha="left")
+        if name == "noise":
+            head, tail = [(4.75, y + 0.38), (0.25, y + 0.38)][:: 1 if row == 1 else -1]
+            axes.annotate("", head, tail, arrowprops={"arrowstyle": "->", "color": ROTATION})
+            for site in range(6):
+                _noise(axes, site, y)
+        else:
+            for left in range(name == "odd", 5, 2):
+                _box(axes, left + 0.5, y, 1.45, 0.8 if name == "odd" else 0.4)
+    return axes
+
+
 def ancilla(title: str) -> Axes:
     """Draw one channel as a coupling to an ancilla, which is rotated and then measured."""
     axes = canvas(title, (-1.3, 7.7), (-1.6, 5.6))

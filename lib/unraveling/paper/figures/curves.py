@@ -22,7 +22,8 @@ def points(axes: Axes, samples: xr.DataArray, scheme: str, **options: Any) -> No
     """Draw the mean over trajectories, with one standard error, against the one other dim."""
     mean = samples.mean("trajectory")
     (dim,) = mean.dims
-    axes.errorbar(mean[dim], mean, standard_error(samples), **LOOKS[scheme]._asdict() | options)
+    error = standard_error(samples) if samples.sizes["trajectory"] > 1 else None  # a density engine runs once
+    axes.errorbar(mean[dim], mean, error, **LOOKS[scheme]._asdict() | options)
     legend(axes)
 
 

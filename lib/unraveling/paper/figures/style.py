@@ -25,7 +25,7 @@ LOOKS = {
     "minimal": Look("minimal", "#CC79A7", "D"),
     "rotated": Look("rotated", "#0072B2", "o"),  # the family that the spin model chooses from
     "exact": Look("exact", INK, ""),
-    "mpo": Look("MPO", INK, "X"),
+    "mpo": Look("MPO", "#8156B3", "X"),
 }
 
 _SETTINGS: dict[Any, Any] = {

@@ -1,0 +1,92 @@
+"""Live runs at growing bond dimension, and what is read from them."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from unraveling.engines.engine import Engine
+from unraveling.models.model import Model
+from unraveling.observables.entropies import Entropy
+from unraveling.paper.notebook import progress
+from unraveling.paper.sweep import standard_error
+from unraveling.runs.point import TruncationWarning
+from unraveling.runs.simulate import simulate
+
+
+@contextmanager
+def truncation_warnings() -> Iterator[list[str]]:
+    """Collect the texts of TruncationWarnings, for runs that truncate on purpose. Other warnings pass."""
+    texts: list[str] = []
+    with warnings.catch_warnings(action="always", category=TruncationWarning):
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], *where: Any) -> None:
+            texts.append(str(message)) if category is TruncationWarning else show(message, category, *where)
+
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield texts
+
+
+def against_bond(
+    model: Model, engine: Callable[[int], Engine], bonds: Sequence[int], **options: Any
+) -> xr.Dataset:
+    """Return the samples of `simulate` along a new dim `max_bond`, with the same seeds at each.
+
+    `doubted` says whether a run gave a TruncationWarning. `cpu_time` is that of the median trajectory,
+    in seconds, since a worker's first one also loads libraries.
+    """
+    runs = []
+    for bond in progress(sorted(bonds)):
+        with truncation_warnings() as doubts:
+            result = simulate(model, engine=engine(bond), progress=False, **options)
+        cpu_time = result.provenance["cpu_time"].median()
+        runs.append(result.samples.assign(cpu_time=cpu_time, doubted=bool(doubts)))
+    return xr.concat(runs, "max_bond").assign_coords(max_bond=sorted(bonds))
+
+
+def central_cuts(size: int) -> list[Entropy]:
+    """Return the entropies at the bonds of the middle third of a chain.
+
+    >>> [each.cut for each in central_cuts(12)]
+    [4, 5, 6, 7, 8]
+    """
+    return [Entropy(cut=cut) for cut in range((size + 2) // 3, 2 * size // 3 + 1)]
+
+
+def distance(samples: xr.DataArray, reference: xr.DataArray) -> xr.Dataset:
+    """Return the root mean square, over sites and times, of the mean of `samples` minus `reference`.
+
+    Its `value` comes with a jackknife `error` over the trajectories, which is 0 if there is only one.
+    """
+    difference, count = samples - reference, samples.sizes["trajectory"]
+    mean = difference.mean("trajectory")
+    without = _rms(mean + (mean - difference) / max(count - 1, 1))  # each trajectory left out in turn
+    return xr.Dataset({"value": _rms(mean), "error": without.std("trajectory") * (count - 1) ** 0.5})
+
+
+def in_groups(samples: xr.DataArray, reference: xr.DataArray, count: int) -> xr.Dataset:
+    """Return the `distance` that a mean of `count` trajectories has, from two or more disjoint groups."""
+    means = samples.coarsen(trajectory=count, boundary="trim").mean()
+    squares = _rms(means - reference) ** 2
+    value = squares.mean("trajectory") ** 0.5
+    return xr.Dataset({"value": value, "error": standard_error(squares) / (2 * value)})
+
+
+def spread(samples: xr.DataArray) -> xr.DataArray:
+    """Return σ: the mean of M trajectories has the sampling error σ/√M, as `distance` measures it."""
+    return _rms(samples.std("trajectory", ddof=1))
+
+
+def trajectories_needed(target: float, sigma: xr.DataArray, bias: xr.DataArray | float = 0.0) -> xr.DataArray:
+    """Return the least M with bias² + σ²/M ≤ target², or NaN where the bias alone is too large."""
+    room = xr.zeros_like(sigma) + target**2 - bias**2
+    count: Any = np.ceil(sigma**2 / room.where(room > 0))
+    return count.clip(1)
+
+
+def _rms(values: xr.DataArray) -> xr.DataArray:
+    return (values**2).mean([dim for dim in ("time", "site", "bond") if dim in values.dims]) ** 0.5
