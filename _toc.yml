@@ -13,9 +13,11 @@ parts:
       - file: notebooks/mpo
   - caption: Manual
     chapters:
+      - file: book/simulating
       - file: book/studies
       - file: book/store
       - file: book/clusters
+      - file: book/benchmarks
   - caption: Sources
     chapters:
       - file: book/references

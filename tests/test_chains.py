@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 import qutip
+from scipy import sparse
 
 import unraveling as ur
 from support import (
@@ -280,3 +281,20 @@ def test_edge_cases_return_the_same_kind_of_result(engine, size, rate, time):
 def test_the_term_at_fault_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         ur.Chain(**{"size": 3, "time": 1.0} | options)
+
+
+def test_rounding_in_single_precision_is_not_entanglement():
+    chain = ur.Chain(size=6, hamiltonian=[("X", 1)], jumps=[("Z", 0.1)], time=5)
+    result = run(chain, engine=ur.StateVector("single"), observables=ur.Entropy(0.1), trajectories=5)
+    assert not result.samples["entropy_0.1"].any()
+
+
+def test_other_spellings_give_the_same_chain():
+    common = {"size": 3, "time": 0.5}
+    plain = ur.Chain(hamiltonian=[("X", 1), ("ZY", 2)], initial="011", breakpoints=[0.12], **common)
+    terms = zip([sparse.csr_array(X), qutip.sigmaz() & qutip.sigmay()], np.array([1, 2]), strict=True)
+    other = ur.Chain(hamiltonian=terms, jumps=None, initial=[0, 1, 1], breakpoints={0.12}, **common)
+    for chain in other, replace(other, initial=[qutip.basis(2, level) for level in (0, 1, 1)]):
+        assert_same_samples(
+            *(run(each, observables="Y", trajectories=1) for each in (plain, chain)), tolerance=0
+        )

@@ -169,3 +169,8 @@ def test_the_first_order_set_is_the_limit_and_misses_the_trace():
         first_order = np.array([ONE - (scaled.conj().mT @ scaled).sum(axis=0) / 2, *scaled])
         assert np.abs(jump_channel(jumps, strengths).kraus[:4] - first_order).max() < 10 * dt**1.5
         assert 0.1 < np.abs((first_order.conj().mT @ first_order).sum(axis=0) - ONE).max() / dt**2 < 10
+
+
+def test_operators_may_come_from_a_generator_in_single_precision():
+    channel = ur.Channel(operator.astype(np.complex64) for operator in ur.depolarizing(0.1).kraus)
+    assert channel.minimal().equivalent(ur.depolarizing(0.1), 1e-6)

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -214,3 +215,17 @@ def test_a_mistake_gets_a_message_and_exit_code_2(here, capsys, arguments, messa
         code = stop.code
     assert code == 2
     assert message in capsys.readouterr().err
+
+
+def test_output_never_replaces_the_study_a_link_or_a_pipe(here, tmp_path):
+    before = (tmp_path / "study.toml").read_bytes()
+    assert command("export", *here, "-o", "study.toml") == 2
+    assert (tmp_path / "study.toml").read_bytes() == before
+    os.symlink("target.csv", "link.csv")
+    assert command("export", *here, "-o", "link.csv") == 0
+    assert os.path.islink("link.csv")
+    os.mkfifo("pipe")
+    with ThreadPoolExecutor(1) as thread:
+        received = thread.submit((tmp_path / "pipe").read_bytes)
+        assert command("export", *here, "-o", "pipe") == 0
+        assert received.result() == (tmp_path / "target.csv").read_bytes()

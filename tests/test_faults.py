@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_ctrl_c_in_python_keeps_every_finished_trajectory(tmp_path, monkeypatch)
     run = Job.run
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         patch.setattr(
-            Job, "run", lambda job, k, tick: signal.raise_signal(signal.SIGINT) if k == 5 else run(job, k)
+            Job, "run", lambda job, k, tick: signal.default_int_handler(0, None) if k == 5 else run(job, k)
         )
         ur.simulate(CIRCUIT, trajectories=8, store=tmp_path, **HERE)
     computed = count_runs(monkeypatch)
@@ -253,3 +254,24 @@ def test_a_changed_function_of_time_never_meets_old_results(tmp_path):
         )
         xr.testing.assert_identical(stored.samples, fresh.samples)
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_workers_never_run_code_that_has_since_been_changed(tmp_path, monkeypatch):
+    def load(identity, kraus):
+        source = f"class Mine:\n identity = {identity!r}\n def kraus(self, channel, rho): return {kraus}"
+        (tmp_path / "my_scheme.py").write_text(source)
+        monkeypatch.delitem(sys.modules, "my_scheme", raising=False)
+        return import_module("my_scheme").Mine()
+
+    ur.simulate(CIRCUIT, trajectories=2, workers=2, progress=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    options = {"trajectories": 4, "progress": False}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        old = load("v1", "channel")
+        ur.simulate(CIRCUIT, old, workers=2, **options)
+        ur.simulate(CIRCUIT, old, executor=pool, **options)
+        new = load("v2", "channel.minimal()")
+        expected = ur.simulate(CIRCUIT, "minimal", workers=1, **options).samples
+        xr.testing.assert_allclose(ur.simulate(CIRCUIT, new, workers=2, **options).samples, expected)
+        with pytest.raises(ValueError, match="identity 'v1', not 'v2'"):
+            ur.simulate(CIRCUIT, new, executor=pool, **options)

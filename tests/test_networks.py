@@ -207,3 +207,10 @@ def test_moving_the_centre_keeps_the_state_at_any_condition(condition):
         np.testing.assert_allclose(isometry @ rest, layout, atol=1e-13)
         np.testing.assert_allclose(isometry.conj().T @ layout, rest, atol=1e-10)
         np.testing.assert_allclose(isometry.conj().T @ isometry, np.eye(32), atol=1e-5)
+
+
+def test_idle_bonds_do_not_dilute_the_warning():
+    wall = ur.Chain(size=200, hamiltonian=HOPPING, initial="1" * 100 + "0" * 100, time=1.5, dt=0.1)
+    with pytest.warns(ur.TruncationWarning, match="worst bond"):
+        mean = run(wall, engine=ur.MPS(3), observables=[], trajectories=1).mean
+    assert mean["discarded_weight"] / 199 < 1e-3 < mean["worst_bond_weight"] <= mean["discarded_weight"]

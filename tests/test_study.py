@@ -199,7 +199,7 @@ def test_a_certain_observable_ends_the_run_in_the_end():
 
 
 def test_a_target_may_be_relative_and_for_the_average():
-    target = ur.Target("entropy", 0.05, relative=True, average=True, minimum=4)
+    target = ur.Target("entropy", 0.05, relative=True, average=True, minimum=4, swing=0)
     study = ur.Study(random_circuit, {"size": 6, "rate": [0.02, 0.3]}, times=range(12, 25), target=target)
     means = study.run(**HERE)["entropy"].mean("time").squeeze("size")
     counts = means.count("trajectory")
@@ -209,3 +209,27 @@ def test_a_target_may_be_relative_and_for_the_average():
         replace(study, trajectories=4).run(**HERE)
     with pytest.raises(ValueError, match="Did you mean 'entropy'"):
         replace(study, target=ur.Target("entropie", 0.1)).run(**HERE)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nearly_equal_samples_do_not_end_a_run_before_a_rare_jump(seed):
+    jumps = [("Z", 2), ([[0, 1], [0, 0]], 0.01)]
+    chain = ur.Chain(size=1, hamiltonian=[("X", 0.01)], jumps=jumps, initial="1", time=1, dt=0.25)
+    exact = ur.simulate(chain, engine=ur.DensityMatrix(), observables="Z").mean["Z"]
+    result = ur.simulate(chain, observables="Z", target=ur.Target("z", 0.006), seed=seed, **HERE)
+    assert abs(result.mean["Z"] - exact) < 4 * result.sem["Z"] <= 4 * 0.006
+
+
+def test_ragged_grids_never_give_one_label_to_two_values():
+    grids = [{"size": [4, 6], "noise": [ur.dephasing(0.1)]}, {"size": [4, 8], "noise": [ur.dephasing(0.9)]}]
+    with pytest.raises(ValueError, match="two values of noise have the label"):
+        ur.Study(lambda size, noise: ur.RandomCircuit(size, noise, 4), grids).run(**HERE)
+
+
+def test_times_of_any_scale_stay_apart_and_engines_can_be_listed():
+    chain, times = ur.Chain(size=1, hamiltonian=[("X", 3e12)], time=3e-13, dt=1e-13), [1e-13, 2e-13, 3e-13]
+    study = ur.Study(
+        chain, engine=[ur.StateVector(), ur.MPS(2)], observables="Z", times=times, trajectories=1
+    )
+    values = study.run(**HERE)["Z"].sel(time=times).squeeze()
+    np.testing.assert_allclose(values, [np.cos(6e12 * np.array(times))] * 2)

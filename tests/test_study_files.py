@@ -130,7 +130,7 @@ def test_a_number_is_a_list_of_one(tmp_path):
         (SWEEP, "size =", "sizes =", "'sizes'.*Did you mean 'size'"),
         (SWEEP, "[grid]", "[grid]\nperiodc = true", "'periodc'.*Did you mean 'periodic'"),
         (SWEEP, '"heuristic"', '"heuristik"', "Did you mean 'heuristic'"),
-        (SWEEP, "[model]", "[model]\nrate = 0.3", "uses the grid's parameter 'rate'"),
+        (SWEEP, "[model]", "[model]\nrate = 0.3", "rate is a parameter of the grid"),
         (SWEEP, "[grid]", "[grid]\nseed = [1, 2]", "both in the grid and outside"),
         (SWEEP, "seed = 3", "seed = 3\nSeed = 4", "differ only in their spelling"),
         (SWEEP, "seed = 3", "seed = 0,5", "line 6.*seed = 0,5"),
@@ -147,7 +147,7 @@ def test_a_number_is_a_list_of_one(tmp_path):
         (CHAIN, "cutoff", "cutof", "Did you mean 'cutoff'"),
         (CHAIN, 'name = "n", ', "", "needs a name"),
         (CHAIN, 'name = "n", ', 'nme = "n", ', "Did you mean 'name'"),
-        (CHAIN, '"01"', '"011"', "names 3 sites"),
+        (CHAIN, '"01"', '"01101"', "names 5 sites"),
         (CHAIN, '"-field"', '"-feld"', "parameter .*field.*not '-feld'"),
     ],
     ids=lambda value: value[:20].strip(),
@@ -196,3 +196,29 @@ def test_any_value_under_any_key_is_read_or_refused_in_words(tmp_path_factory, t
         assert read(tmp_path_factory.getbasetemp(), text.replace(line, f"{line.split('=')[0]}= {value}"))
     except ValueError as error:
         assert "study.toml" in str(error) or str(error).startswith(("at ", "the grid"))  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "max_bond = [4, 8]",
+            "max_bond = 4\nsize = [4, 8]",
+            "size is a parameter of the grid.*another value",
+        ),
+        ("to = 0.3, step = 0.1", "to = 0.3", "field misses its end"),
+        ("to = 0.3, step = 0.1", "to = 0.35, step = 0.1", "field misses its end"),
+    ],
+)
+def test_no_value_is_dropped_in_silence(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, CHAIN.replace(old, new))
+
+
+def test_a_field_called_phi_leaves_the_scheme_alone(tmp_path):
+    keys = [[point[1] for point in read(tmp_path, CHAIN.replace("field", name))] for name in ("field", "phi")]
+    assert keys[0] == keys[1]
+
+
+def test_a_pattern_is_cut_at_the_end_of_the_chain(tmp_path):
+    assert read(tmp_path, CHAIN.replace('"01"', '"011"')) == read(tmp_path, CHAIN.replace('"01"', '"0110"'))

@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Set
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +39,25 @@ def flag(name: str, value: object) -> bool:
 def array(name: str, value: object) -> NDArray[np.complex128]:
     """Return a finite complex array that shares no memory with the caller's."""
     try:
-        result = np.array(value, dtype=complex, order="C")
+        result = np.array(_plain(value), dtype=complex, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numbers in a regular array, with rows of equal length.") from None
     if not np.isfinite(result).all():
         raise ValueError(f"{name} must be finite, but there is a NaN or an infinity.")
     return result
+
+
+def listed(value: object) -> list[object]:
+    """Return one number or any collection of numbers as a list."""
+    return list(value) if isinstance(value, Set | Iterator) else np.atleast_1d(value).tolist()  # type: ignore[call-overload]
+
+
+def _plain(value: object) -> object:
+    """Unpack generators, SciPy's sparse matrices and QuTiP's operators."""
+    for method in "toarray", "full":
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple | Iterator) else value
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:

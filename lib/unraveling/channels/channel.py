@@ -11,7 +11,7 @@ from unraveling import checks
 from unraveling.channels.canonical import canonical
 from unraveling.channels.operators import Matrix, Operators, square
 
-TOLERANCE = 1e-8
+TOLERANCE = 3e-7  # operators that were kept in single precision pass
 
 
 class Channel:

@@ -106,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--against", metavar="NAME", help="time, or a parameter of the grid (default: the last that varies)")
     add = command(commands.verify, computes=True)
     add("--sample", metavar="N", type=count, default=2, help="trajectories at each point (default: 2)")
-    add("--seed", type=int, help="of the choice of trajectories (default: another each time)")
+    add("--seed", type=seed, help="of the choice of trajectories (default: another each time)")
     add = command(commands.pack, study=False)
     add("sources", metavar="STORE", nargs="+", help="the stores to read")
     add("-o", "--output", metavar="DIR", required=True, help="the new store")
@@ -117,11 +117,17 @@ def count(text: str) -> int:
     return checks.integer("a count", float(text), 1)
 
 
+def seed(text: str) -> int:
+    return checks.integer("a seed", int(text), 0)
+
+
 def seconds(text: str) -> float:
     """
-    >>> seconds("90"), seconds("1.5 h"), seconds("30min")
-    (90.0, 5400.0, 1800.0)
+    >>> seconds("90"), seconds("1.5 h"), seconds("30min"), seconds("2:00:30")
+    (90.0, 5400.0, 1800.0, 7230.0)
     """
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text.strip()):
+        return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
     if not (found := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower())):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90s, 30m, 12h or 2d")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90s, 30m, 12h, 2d or 12:00:00")
     return float(found[1]) * {"m": 60, "h": 3600, "d": 86400}.get(found[2][:1], 1)

@@ -35,7 +35,8 @@ def run(options: Namespace) -> int:
     """
     if options.dry_run:
         exists = options.store and Path(options.store).expanduser().exists()
-        return _dry_run(distinct(_points(options, Store(options.store) if exists else None)), options)
+        _dry_run(distinct(_points(options, read := Store(options.store) if exists else None)), options)
+        return FAILED if read and read.damaged else 0
     if not options.store:
         raise ValueError("run needs --store DIR, the folder for the results.")
     compute = _Computer(options)
@@ -50,10 +51,10 @@ def run(options: Namespace) -> int:
     return INTERRUPTED if compute.signalled else TIME_LIMIT
 
 
-def _dry_run(points: list[Point], options: Namespace) -> int:
+def _dry_run(points: list[Point], options: Namespace) -> None:
     print(_summary(points))
     if not (unfinished := [point for point in points if point.missing]):
-        return 0
+        return
     costs, rows, total = estimate(points), [], 0.0
     for memory, members in groupby(sorted(unfinished, key=lambda p: p.job.memory), lambda p: p.job.memory):
         group = list(members)
@@ -77,7 +78,6 @@ def _dry_run(points: list[Point], options: Namespace) -> int:
         print(f"{bound} {duration(total)} of CPU time: {duration(total / workers)} with --workers {workers}.")
     if largest.memory > (free := free_memory()):
         print(f"The largest points do not fit the {gibibytes(free)} that are free on this machine.")
-    return 0
 
 
 def status(options: Namespace) -> int:
@@ -112,6 +112,8 @@ def status(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """Write a study's means and standard errors as CSV."""
+    if options.output and Path(options.output).resolve() == Path(options.study).resolve():
+        raise ValueError(f"the output would overwrite the study {options.study}.")
     text = as_csv(_stored(options, store := Store(options.store)), options.samples)
     if options.output:  # Excel needs the byte-order mark to read anything but ASCII
         write_whole(Path(options.output), text.encode("ascii" if text.isascii() else "utf-8-sig"))

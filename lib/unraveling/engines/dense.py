@@ -55,6 +55,9 @@ def spectrum(tensor: Tensor, region: Sites) -> Reals:
     matrix = matrix.reshape(prod(view.shape[k] for k in small), -1)
     matrix = gram(matrix)
     values = linalg.eigvalsh(matrix, overwrite_a=True, check_finite=False, driver="ev").clip(0)
+    values[values < (10 * np.finfo(tensor.dtype).eps) ** 2 * values[-1]] = (
+        0  # the state's own rounding errors
+    )
     return values / values.sum()
 
 

@@ -48,7 +48,7 @@ class Engine(ABC):
     def start(self, model: Model, sampler: Sampler) -> State:
         """Return the model's initial state."""
 
-    def doubt(self, samples: xr.Dataset, model: Model) -> str | None:
+    def doubt(self, samples: xr.Dataset) -> str | None:
         """Return a warning if the diagnostics make a result doubtful."""
         return None
 

@@ -56,8 +56,9 @@ class Sampler:
         """Return the operator that acts on a site in the state `rho`."""
         rule = self.rule(channel)
         if rule is None:
-            rule = Rule(np.array(self.scheme.kraus(channel, rho / rho.trace().real), complex, order="C"))
-            if not channel.equivalent(rule.kraus, 1e-7):
+            chosen = Channel.of(self.scheme.kraus(channel, rho / rho.trace().real))
+            rule = Rule(chosen.kraus.copy())
+            if not channel.equivalent(chosen, 1e-6):
                 raise ValueError(f"the scheme {self.scheme!r} returned Kraus operators of another channel.")
         return draw(rule.address, rule.kraus, rho, uniform)
 

@@ -12,7 +12,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.models.model import Layer, Noise, Sites, Step, bonds, product_state
-from unraveling.models.terms import Term, Terms, check_hamiltonian, check_jumps, tabulate, total
+from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate, total
 
 MOST_STEPS = 10**7
 
@@ -55,11 +55,11 @@ class Chain:
             size=checks.integer("size", self.size, 1),
             dimension=checks.integer("dimension", self.dimension, 2),
             periodic=checks.flag("periodic", self.periodic),
+            hamiltonian=as_terms("hamiltonian", self.hamiltonian),
+            jumps=as_terms("jumps", self.jumps),
             time=checks.real("time", self.time, 0),
             dt=checks.real("dt", self.dt, 0),
-            breakpoints=tuple(
-                checks.real("a breakpoint", t, 0) for t in np.atleast_1d(self.breakpoints).tolist()
-            ),
+            breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
         )
         grid = _grid(self.time, self.dt, self.breakpoints)
         where = self.size, self.dimension, self.periodic, (grid[:-1] + grid[1:]) / 2 if self.time else grid

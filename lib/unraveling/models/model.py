@@ -86,7 +86,7 @@ def bonds(size: int, periodic: bool) -> tuple[Sites, ...]:
 
 
 def product_state(initial: str | Sequence[ArrayLike] | None, size: int, dimension: int) -> Matrix:
-    """Return unit vectors from a string of levels or a list of one-site vectors. None is |0…0⟩."""
+    """Return unit vectors from a string or list of levels, or a list of one-site vectors. None is |0…0⟩."""
     if initial is None:
         initial = "0" * size
     if isinstance(initial, str):
@@ -98,6 +98,10 @@ def product_state(initial: str | Sequence[ArrayLike] | None, size: int, dimensio
             raise ValueError(f"initial names {len(initial)} sites, but size is {size}.")
         return np.eye(dimension, dtype=complex)[[int(level) for level in initial]]
     vectors = checks.array("initial", initial)
+    if vectors.shape == (size,) and np.isin(vectors, range(dimension)).all():
+        return np.eye(dimension, dtype=complex)[vectors.real.astype(int)]
+    if vectors.shape == (size, dimension, 1):  # column vectors
+        vectors = vectors[..., 0]
     if vectors.shape != (size, dimension):
         raise ValueError(
             f"initial has shape {vectors.shape}, but must be a string of {size} levels "

@@ -1,6 +1,6 @@
 """The terms of a Lindblad equation, checked and tabulated on a time grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +26,14 @@ class Term(NamedTuple):
         return self.values[step % len(self.values)]
 
 
+def as_terms(kind: str, terms: Terms | None) -> Terms:
+    if isinstance(terms, str | Mapping) or not isinstance(terms, Iterable | None):
+        raise ValueError(f"{kind} must be a list of (operator, number) pairs, not {terms!r}.")
+    return () if terms is None else tuple(terms)
+
+
 def tabulate(kind: str, terms: Terms, size: int, dimension: int, periodic: bool, times: Reals) -> list[Term]:
     """Evaluate (operator, coefficient) pairs at `times`."""
-    if not isinstance(terms, Sequence) or isinstance(terms, str):
-        raise ValueError(f"{kind} must be a list of (operator, number) pairs, not {terms!r}.")
     table = []
     for index, term in enumerate(terms):
         name = f"{kind}[{index}]"

@@ -137,14 +137,14 @@ def _crossing(profile: str, rates: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _saturation(profile: str, grid: list[dict[str, Any]], **settings: Any) -> Study:
-    end = 4 if profile == "quick" else 40
+    end, least = 4 if profile == "quick" else 40, 4 if profile == "shipped" else 20
+    # Each trajectory has hundreds of outcomes, so no rare one is waiting to move its average.
+    target = Target("entropy", 0.03, relative=True, average=True, minimum=least, swing=0)
     return Study(
         partial(ising_chain, time=end),
         grid,
         times=np.arange(1, end + 1),
         trajectories=4 if profile == "quick" else 400,
-        target=None
-        if profile == "quick"
-        else Target("entropy", 0.03, relative=True, average=True, minimum=4 if profile == "shipped" else 20),
+        target=None if profile == "quick" else target,
         **settings,
     )

@@ -72,7 +72,9 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
     with suppress(Exception), h5py.File(io.BytesIO(content)) as file:
         found = int(file.attrs["unraveling_format"])
     check_format(path, found)
-    if not found or hashlib.sha256(content[:-64]).hexdigest().encode() != content[-64:]:
+    if not found:
+        raise Damaged(f"{path} is damaged, or is not a result of this package.")
+    if hashlib.sha256(content[:-64]).hexdigest().encode() != content[-64:]:
         raise Damaged(f"{path} is damaged: its checksum does not match.")
 
     def read(variable: Any) -> tuple[list[str], Any]:
@@ -94,6 +96,10 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    if path.exists() and not path.is_file():  # a device or a pipe is written to, not replaced
+        path.write_bytes(content)
+        return
+    path = path.resolve() if path.is_symlink() else path
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with partial.open("wb") as file:

@@ -149,21 +149,27 @@ class Job:
     def key(self) -> str:
         return identity.point_key(self.parameters, self.seed)
 
+    @property
+    def own_classes(self) -> list[tuple[str, Any]]:
+        """The name and the declared identity of each part whose code is the user's."""
+        parts = self.model, self.scheme, self.engine, *self.observables.values()
+        own = [part for part in parts if not type(part).__module__.startswith("unraveling.")]
+        return [(type(part).__name__, getattr(part, "identity", None)) for part in own]
+
     @cached_property
     def pickled(self) -> bytes:
         """The job as it travels to a worker. Plain pickle, which most executors use, refuses lambdas."""
         import cloudpickle
 
         # Without what is cached: a sampler holds addresses of machine code, which mean nothing elsewhere.
-        return cloudpickle.dumps(replace(self))
+        return cloudpickle.dumps((replace(self), self.own_classes))
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
-        sampler = self.sampler  # its first use loads numba, which is no cost of this trajectory
-        began = time.thread_time()
+        state = self.engine.start(self.model, self.sampler)
+        began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
         steps = iter(self.model.steps(generator(self.seed, trajectory, Stream.GATES)))
         outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
-        state = self.engine.start(self.model, sampler)
         rows, step = [], Step(())
         for done, stop in zip([0, *self.stops], self.stops, strict=False):
             for count, step in enumerate(islice(steps, stop - done), done + 1):
@@ -202,7 +208,7 @@ def _recording_times(times: ArrayLike | None, grid: Reals) -> Reals:
     """Return the times as they were asked for, if the model's steps meet them."""
     if times is None:
         return grid[-1:]
-    wanted = np.array([checks.real("each of times", t, 0) for t in np.atleast_1d(times).tolist()])
+    wanted = np.array([checks.real("each of times", t, 0) for t in checks.listed(times)])
     if not len(wanted):
         raise ValueError("times is empty. Leave it out to record at the end.")
     nearest = _nearest(grid, wanted)

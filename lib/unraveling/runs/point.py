@@ -15,6 +15,7 @@ from unraveling.runs.job import Job, Record
 from unraveling.runs.result import Result, pooled, rows
 from unraveling.runs.store import Store
 from unraveling.runs.target import Target
+from unraveling.runs.toml import choose
 
 
 class TruncationWarning(UserWarning):
@@ -43,7 +44,8 @@ class Point:
         if self.target is not None and not isinstance(self.target, Target):
             raise ValueError(f"target must be a Target, such as Target('Z', 0.01), not {self.target!r}.")
         if self.target and self.target.observable not in self.job.observables:
-            raise checks.unknown("target observable", self.target.observable, self.job.observables)
+            name = choose("target observable", self.target.observable, self.job.observables)
+            self.target = replace(self.target, observable=name)
         if not self.job.stochastic:
             self.most, self.target = 1, None
         self.goal = min(self.most, self.target.minimum) if self.target else self.most
@@ -110,7 +112,7 @@ def warn(points: Iterable[Point]) -> None:
     doubts: dict[type[Warning], list[str]] = {TruncationWarning: [], TargetWarning: []}
     for point in points:
         where = f"at {point}: " if point.labels else ""
-        if (result := point.result()) and (doubt := point.job.engine.doubt(result.samples, point.job.model)):
+        if (result := point.result()) and (doubt := point.job.engine.doubt(result.samples)):
             doubts[TruncationWarning].append(where + doubt)
         if not point.missing and not point.met:
             doubts[TargetWarning].append(

@@ -85,6 +85,8 @@ class Result:
 
         If their seeds differ, the trajectories are numbered anew.
         """
+        if not all(isinstance(other, Result) for other in others):
+            raise ValueError("merge takes results as separate arguments: first.merge(second, third).")
         if not all(result.parameters for result in (self, *others)):
             raise ValueError("to merge results, your own classes need an attribute such as identity = 'v1'.")
         if any(other.parameters != self.parameters for other in others):

@@ -52,7 +52,8 @@ def advance(
     with closing(Progress(points, progress)) as bar, suppress(Stopped):
         run = _Run(unfinished, store, bar, stop or bool)
         try:
-            run.here() if here else run.on(Workers(executor, workers))
+            fresh = any(point.job.own_classes for point in unfinished)
+            run.here() if here else run.on(Workers(executor, workers, fresh))
         finally:
             run.save()
 
@@ -112,6 +113,7 @@ class _Run:
     def here(self) -> None:
         with one_blas_thread():
             while self.queue:
+                self.tick()
                 point, (trajectory,) = self.next()
                 self.receive(point, [point.job.run(trajectory, self.tick)])
 

@@ -163,19 +163,21 @@ def _blocks(study: Study) -> list[tuple[dict[str, dict[Any, Any]], Any]]:
         raise ValueError(
             f"grid must be a dict from parameters to values, or a list of such, not {study.grid!r}."
         )
-    schemes = {"scheme": study.scheme} if isinstance(study.scheme, list | tuple | Mapping) else {}
-    blocks, total = [], 0
+    settings = {"scheme": study.scheme, "engine": study.engine}
+    listed = {name: values for name, values in settings.items() if isinstance(values, list | tuple | Mapping)}
+    blocks, total, meanings = [], 0, dict[Any, Any]()
     for grid in grids:
         axes = {
-            name: _axis(name, values)
-            for name, values in {**schemes, **grid}.items()
-            if name != "trajectories"
+            name: _axis(name, values) for name, values in {**listed, **grid}.items() if name != "trajectories"
         }
         blocks.append((axes, grid.get("trajectories")))
         if set(axes) != set(blocks[0][0]):
             raise ValueError(
                 f"every grid must have the same parameters, not {list(blocks[0][0])} and {list(axes)}."
             )
+        for name, label, value in ((n, k, v) for n, axis in axes.items() for k, v in axis.items()):
+            if not _same(meanings.setdefault((name, label), value), value):
+                raise ValueError(f"two values of {name} have the label {label!r}. Label them in a dict.")
         if (total := total + math.prod(map(len, axes.values()))) > MOST_POINTS:
             raise ValueError(f"the grid has {total:,} points or more, and the limit is {MOST_POINTS:,}.")
     return blocks
@@ -203,6 +205,10 @@ def _axis(name: str, values: Any) -> dict[Any, Any]:
     return dict(values)
 
 
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (_label(a) == _label(b) if isinstance(a, float) else np.array_equal(a, b))
+
+
 def _label(value: Any) -> Any:
     if isinstance(value, float):
         return float(f"{value:.12g}")  # so that sel(rate=0.3) finds 0.1 + 0.2
@@ -218,7 +224,13 @@ def as_dataset(points: Points) -> xr.Dataset:
         ticks = list(dict.fromkeys(labels[axis] for labels, _ in points))
         coordinates[axis] = sorted(ticks) if all(isinstance(tick, numbers.Real) for tick in ticks) else ticks
     axes = list(coordinates)
-    own = [{dim: samples[dim].values.round(12) for dim in samples.dims} for _, samples in found]
+    own = [
+        {
+            dim: np.array([_label(x) for x in samples[dim].values.tolist()], samples[dim].dtype)
+            for dim in samples.dims
+        }
+        for _, samples in found
+    ]
     for dim in dict.fromkeys(dim for dims in own for dim in dims):
         coordinates[dim] = np.unique(np.concatenate([dims[dim] for dims in own if dim in dims]))
     variables: dict[Any, Any] = {}

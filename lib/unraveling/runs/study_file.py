@@ -147,7 +147,9 @@ def _value(key: str, value: Any, at: Mapping[str, Any], text: bool = False) -> A
         value = word = at[word.lower()]
     match key:
         case "model" | "engine" | "scheme":
-            return _built(key, word, {"model": MODELS, "engine": ENGINES, "scheme": SCHEMES}[key], at)
+            return _built(
+                key, word, {"model": MODELS, "engine": ENGINES, "scheme": SCHEMES}[key], at, key != "scheme"
+            )
         case "target":
             return _called(key, word, Target, at, fill=False)
         case "observables":
@@ -156,9 +158,7 @@ def _value(key: str, value: Any, at: Mapping[str, Any], text: bool = False) -> A
                 raise ValueError("two observables have the same name.")
             return dict(pairs)
         case "observable":
-            return next(
-                (name for name in observables.NAMED if toml.fold(name) == toml.fold(word)), _pauli(str(word))
-            )
+            return str(word)
         case "hamiltonian" | "jumps":
             terms = (
                 [value] if isinstance(value, list) and value and isinstance(value[0], str) else several(value)
@@ -203,10 +203,12 @@ def _called(what: str, table: Any, function: Callable[..., Any], at: Mapping[str
     }
     keys(what, table, parameters, [k for k, p in parameters.items() if p.default is p.empty])
     given = {k: _value(k, v, at, isinstance(parameters[k].default, str)) for k, v in table.items()}
-    if isinstance(initial := given.get("initial"), str | list) and initial:
-        given["initial"] = initial * max(
-            1, given["size"] // len(initial)
-        )  # a pattern repeats along the chain
+    if fill and (
+        twice := [k for k in given if k in at and given[k] != _value(k, k, at, isinstance(given[k], str))]
+    ):
+        raise ValueError(f"{twice[0]} is a parameter of the grid, and the {what} gives it another value.")
+    if isinstance(initial := given.get("initial"), str | list) and 0 < len(initial) < given["size"]:
+        given["initial"] = (initial * given["size"])[: given["size"]]  # a pattern repeats along the chain
     return function(**given)
 
 

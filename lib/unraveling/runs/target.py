@@ -20,6 +20,9 @@ class Target:
 
     With `relative` the bound is a fraction of the mean. With `average` it is for the observable's average
     over the recorded times and the sites. The error is first looked at after `minimum` trajectories.
+
+    Samples that are equal, or nearly so, may hide a rare jump. By the rule of three, one that moves a
+    sample by `swing` can shift the mean of n by 3·swing/n, so the error never counts as less than that.
     """
 
     observable: str
@@ -28,6 +31,7 @@ class Target:
     relative: bool = False
     average: bool = False
     minimum: int = 50
+    swing: float = 1.0
 
     def __post_init__(self) -> None:
         checks.store(
@@ -36,6 +40,7 @@ class Target:
             relative=checks.flag("relative", self.relative),
             average=checks.flag("average", self.average),
             minimum=checks.integer("minimum", self.minimum, 2),
+            swing=checks.real("swing", self.swing, 0),
         )
 
     def needed(self, samples: xr.Dataset) -> int:
@@ -45,9 +50,7 @@ class Target:
         values = values.reshape(n, -1)
         if self.average and values.size:
             values = values.mean(axis=1, keepdims=True)
-        spread = values.std(axis=0, ddof=1)
-        # Equal samples may hide a rare jump. By the rule of three it can shift their mean by 3/n.
-        errors = np.where(spread > 1e-6 * np.abs(values).max(initial=0), spread / np.sqrt(n), 3 / n)
+        errors = np.maximum(values.std(axis=0, ddof=1) / np.sqrt(n), 3 * self.swing / n)
         bounds = self.error * (np.abs(values.mean(axis=0)) if self.relative else 1)
         excess = np.nan_to_num(errors / np.maximum(bounds, 1e-100), nan=2).max(initial=0)
         return n if excess <= 1 else math.ceil(n * np.clip(excess**2, 1.1, 2))

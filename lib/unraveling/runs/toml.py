@@ -115,8 +115,12 @@ def numbers(name: str, value: Any, at: Mapping[str, Any]) -> Any:
         )
         if step <= 0 or not 0 <= (steps := (high - low) / step) < MOST_VALUES:
             raise ValueError(f"the range of {name} must rise, and the limit is {MOST_VALUES:,} values.")
+        if abs(steps - round(steps)) > 1e-6:
+            raise ValueError(
+                f"the range of {name} misses its end: steps of {step:g} from {low:g} do not meet {high:g}."
+            )
         digits = 11 - math.floor(math.log10(step))
-        return [_whole(round(low + k * step, digits)) for k in range(int(steps + 1e-9) + 1)]
+        return [_whole(round(low + k * step, digits)) for k in range(round(steps) + 1)]
     if isinstance(value := literal(value), int | float | complex):
         return value
     found = _MULTIPLE.fullmatch(re.sub(r"\s*([-+*/])\s*", r"\1", str(value).lower()))

@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import uuid
@@ -24,9 +25,13 @@ class WorkerLost(RuntimeError):
 
 
 class Workers:
-    """The user's executor or Dask client, or else `count` processes that end with this one."""
+    """The user's executor or Dask client, or else `count` processes that end with this one.
 
-    def __init__(self, executor: Any, count: int | None) -> None:
+    Those serve later runs too, unless they must be `fresh` because the user's code may have changed.
+    """
+
+    def __init__(self, executor: Any, count: int | None, fresh: bool) -> None:
+        self._generation = uuid.uuid4().hex if fresh else repr([os.getcwd(), sys.path])
         self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
         self._own, self._count, self._restarts = executor is None, count, 0
         self._executor = self._client.get_executor() if executor and executor is self._client else executor
@@ -36,7 +41,7 @@ class Workers:
         import loky
 
         return loky.get_reusable_executor(
-            self._count, timeout=300, initializer=_serve, initargs=(os.getpid(),)
+            self._count, timeout=300, initializer=_serve, initargs=(os.getpid(), self._generation)
         )
 
     def width(self) -> int:
@@ -111,11 +116,17 @@ def _work(payload: bytes, trajectories: list[int], nonce: str) -> list[Record]:
 @lru_cache(maxsize=4)
 def _load(payload: bytes) -> Job:
     """A worker keeps its recent jobs, with the gates and rules that they have prepared."""
-    return pickle.loads(payload)
+    job, expected = pickle.loads(payload)
+    for (name, found), (_, wanted) in zip(job.own_classes, expected, strict=True):
+        if found != wanted:
+            raise ValueError(
+                f"a worker has {name} with identity {found!r}, not {wanted!r}. Restart the workers."
+            )
+    return job
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _serve(parent: int, generation: str) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it. A new `generation` makes loky start a new pool."""
     import psutil
 
     def watch() -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from unraveling.engines.sampling import Sampler
 
-DOUBTFUL_WEIGHT = 1e-3  # discarded at an average bond, summed over the run
+DOUBTFUL_WEIGHT = 1e-3  # discarded at one bond, summed over the run
 DOUBTFUL_DRIFT = 1e-2
 
 
@@ -63,11 +63,11 @@ class Network(Engine):
             return subject, "I3 and the least eigenvalue are for small sizes."
         return f"{self!r} on {count_sites(model)}", "Lower max_bond."
 
-    def doubt(self, samples: xr.Dataset, model: Model) -> str | None:
-        weight = float(samples["discarded_weight"].isel(time=-1).mean()) / max(model.size - 1, 1)
+    def doubt(self, samples: xr.Dataset) -> str | None:
+        weight = float(samples["worst_bond_weight"].isel(time=-1).mean())
         drift = 0.0 if self.pure else float(abs(samples["trace_drift"]).max())
         if weight > DOUBTFUL_WEIGHT:
-            symptom = f"discarded a weight of {weight:.2g} at an average bond"
+            symptom = f"discarded a weight of {weight:.2g} at its worst bond"
         elif drift > DOUBTFUL_DRIFT:
             symptom = f"moved the trace by {drift:.2g}"
         else:
@@ -82,12 +82,13 @@ class MPS(Network):
 
     At most `max_bond` Schmidt values stay at a bond, and none whose square is below `cutoff`.
     `method="auto"` replaces the SVD by a cheaper factorisation where the bond is full, and "svd" never does.
-    Results also hold the largest `bond_dimension` at each time and the `discarded_weight` until then.
+    Results also hold the largest `bond_dimension` at each time, the `discarded_weight` until then, and
+    `worst_bond_weight`, the largest part of it at one bond.
     A kept state is a TeNPy `MPS`.
     """
 
     pure = True
-    diagnostics = ("bond_dimension", "discarded_weight")
+    diagnostics = ("bond_dimension", "discarded_weight", "worst_bond_weight")
 
     def start(self, model: Model, sampler: Sampler) -> State:
         from unraveling.engines.networks.mps import PureTrain
@@ -104,7 +105,7 @@ class MPO(Network):
     """
 
     pure = False
-    diagnostics = ("bond_dimension", "discarded_weight", "trace_drift")
+    diagnostics = ("bond_dimension", "discarded_weight", "worst_bond_weight", "trace_drift")
 
     def start(self, model: Model, sampler: Sampler) -> State:
         from unraveling.engines.networks.mpo import MixedTrain

@@ -24,7 +24,7 @@ class MixedTrain(Train):
 
     def __init__(self, model: Model, settings: Network) -> None:
         super().__init__(liouville.pure_sites(model.product_state), settings)
-        self.dimension, self.log_norm, self.discarded_weight = model.dimension, 0.0, 0.0
+        self.dimension, self.log_norm = model.dimension, 0.0
 
     def matrices(self, gates: Operators) -> Tensor:
         return liouville.gate_matrices(gates, self.dimension)
@@ -37,7 +37,6 @@ class MixedTrain(Train):
 
     def account(self, result: Split) -> None:
         self.log_norm += np.log(result.norm)
-        self.discarded_weight += result.discarded
 
     def snapshot(self) -> MixedSnapshot:
         return MixedSnapshot(self)
@@ -48,7 +47,7 @@ class MixedSnapshot:
 
     def __init__(self, train: MixedTrain) -> None:
         self.train, self.bond_dimension = train, train.bond_dimension
-        self.discarded_weight = train.discarded_weight
+        self.discarded_weight, self.worst_bond_weight = train.discarded.sum(), train.discarded.max()
         traced = [np.sqrt(train.dimension) * tensor[:, 0] for tensor in train.tensors]  # (left, right)
         self.left, log_trace = _partial_products(traced)
         self.right = _partial_products([matrix.T for matrix in reversed(traced)])[0][::-1]

@@ -53,19 +53,15 @@ class PureTrain(Train):
 class PureSnapshot:
     def __init__(self, train: PureTrain) -> None:
         self.train, self.bond_dimension = train, train.bond_dimension
-        self.discarded_weight = float(train.error.eps)
+        self.discarded_weight, self.worst_bond_weight = float(train.error.eps), train.discarded.max()
 
     @cached_property
     def psi(self) -> Any:
         """The state as a TeNPy MPS in canonical form."""
-        size = len(self.train.tensors)
-        site = _site(self.train.tensors[0].shape[1])
-        psi = tenpy.MPS.from_product_state([site] * size, [0] * size, dtype=complex, unit_cell_width=size)
+        psi = _blank(len(self.train.tensors), self.train.tensors[0].shape[1]).copy()
         for i, values, tensor in self.train.schmidt_form():
-            left, right = (npc.LegCharge.from_trivial(n) for n in tensor.shape[::2])
-            psi.set_B(
-                i, npc.Array.from_ndarray(tensor, [left, site.leg, right.conj()], labels=["vL", "p", "vR"])
-            )
+            legs = [_bond(len(tensor), 1), psi.sites[i].leg, _bond(tensor.shape[2], -1)]
+            psi.set_B(i, npc.Array.from_ndarray(tensor, legs, qtotal=[], cutoff=0, labels=["vL", "p", "vR"]))
             psi.set_SL(i, values)
         return psi
 
@@ -95,8 +91,14 @@ class PureSnapshot:
 
 
 @cache
-def _site(dimension: int) -> Any:
-    """Level k is basis state k: spin up first for a qubit, and k bosons for a qudit."""
-    if dimension == 2:
-        return tenpy.SpinHalfSite(conserve=None)
-    return tenpy.BosonSite(Nmax=dimension - 1, conserve=None)
+def _blank(size: int, dimension: int) -> Any:
+    """Return an MPS to fill. Level k is basis state k: spin up first for a qubit, and k bosons for a qudit."""
+    site = (
+        tenpy.SpinHalfSite(conserve=None) if dimension == 2 else tenpy.BosonSite(dimension - 1, conserve=None)
+    )
+    return tenpy.MPS.from_product_state([site] * size, [0] * size, dtype=complex, unit_cell_width=size)
+
+
+@cache
+def _bond(dimension: int, direction: int) -> Any:
+    return npc.LegCharge.from_trivial(dimension, qconj=direction)

@@ -29,6 +29,7 @@ class Train(ABC):
     def __init__(self, vectors: Tensor, settings: Network) -> None:
         self.tensors = [vector.reshape(1, -1, 1) for vector in vectors]
         self.centre, self.settings = 0, settings
+        self.discarded = np.zeros(len(vectors))  # at the bond to the right of each site
 
     @abstractmethod
     def matrices(self, gates: Operators) -> Tensor:
@@ -48,7 +49,7 @@ class Train(ABC):
 
     def copy(self) -> Self:
         other = copy(self)
-        other.tensors = list(self.tensors)
+        other.tensors, other.discarded = list(self.tensors), self.discarded.copy()
         return other
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
@@ -104,6 +105,7 @@ class Train(ABC):
         s = self.settings
         result = split(matrix, self._towards(there, here), s.max_bond, s.cutoff, s.method == "svd")
         self._place(here, there, result.isometry, result.rest)
+        self.discarded[site] += result.discarded
         self.account(result)
 
     def _towards(self, site: int, neighbour: int) -> Tensor:
