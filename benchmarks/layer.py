@@ -11,7 +11,7 @@ import qulacs
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import kraus_error
+from qiskit_aer.noise import kraus_error, pauli_error
 
 import unraveling as ur
 from timing import header, one_trajectory, race, row
@@ -56,11 +56,14 @@ def compare(size, channel, precision):
     depth, short = DEPTHS[size]
     circuit, brief = (random_circuit(size, RATE, channel, layers) for layers in (depth, short))
     kraus = list(ur.Heuristic().kraus(circuit.noise, np.eye(2) / 2))
-    # Aer keeps a Kraus instruction as it is, and makes an error into random Pauli gates where it can.
-    forms = {
-        "kraus": Kraus(kraus).to_instruction(),
-        "error": kraus_error(list(circuit.noise.minimal().kraus)),
-    }
+    minimal = list(circuit.noise.minimal().kraus)
+    # Both sets have as many operators as ours, and Aer is credited with the faster.
+    forms = {"rotated": Kraus(kraus).to_instruction(), "minimal": kraus_error(minimal)}
+    if letters := {"dephasing": "IZ", "depolarizing": "IXYZ"}.get(channel):
+        # Random Pauli gates need no probabilities from the state, and remove no entanglement.
+        forms["pauli"] = pauli_error(
+            [(p, np.vdot(k, k).real / 2) for p, k in zip(letters, minimal, strict=True)]
+        )
     peers = {
         (form, fusion): aer(brief, instruction, precision, fusion)
         for form, instruction in forms.items()
@@ -75,8 +78,10 @@ def compare(size, channel, precision):
     }
     best = race(contenders, rounds=3)
     ours = best["ours"] / depth
-    same, error = (min(peers[form, False][1] + peers[form, True][1]) / short for form in forms)
-    others = [same / ours, error / ours, best["qulacs"] / short / ours if "qulacs" in best else "–"]
+    each = {form: min(peers[form, False][1] + peers[form, True][1]) / short for form in forms}
+    same = min(each["rotated"], each["minimal"])
+    times = same, each.get("pauli"), best["qulacs"] / short if "qulacs" in best else None
+    others = [time / ours if time else "–" for time in times]
     row(size, channel, precision, 1e3 * ours, 1e3 * same, *others, best["ours"] / best["pass"])
 
 
@@ -95,7 +100,7 @@ for noise in ur.dephasing(0.1), ur.depolarizing(0.1):
 
 def main():
     times = "ours (ms)", "Aer (ms)"
-    ratios = "Aer ÷ ours", "Aer's kraus_error ÷ ours", "qulacs ÷ ours", "ours ÷ one pass"
+    ratios = "Aer ÷ ours", "Aer with Pauli gates ÷ ours", "qulacs ÷ ours", "ours ÷ one pass"
     header("A noisy layer", "L", "channel", "precision", *times, *ratios)
     for size in DEPTHS:
         for channel in CHANNELS:

@@ -10,7 +10,7 @@ from mqt import yaqs
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import kraus_error
+from qiskit_aer.noise import pauli_error
 from tenpy.algorithms.tebd import QRBasedTEBDEngine, TEBDEngine
 
 import unraveling as ur
@@ -117,7 +117,8 @@ def in_aer(chain, bond, cutoff, lapack):
     """Aer gets our own gates, and the noise as random Z gates, which is its fastest form."""
     program, steps = QuantumCircuit(chain.size), chain.steps()
     program.x(range(1, chain.size, 2))
-    flip = kraus_error(list(chain.channels()[0].minimal().kraus))
+    p = -np.expm1(-RATE * DT) / 2  # in half a step
+    flip = pauli_error([("I", 1 - p), ("Z", p)])
     for layer in [*(layer for step in steps for layer in step.layers), steps[-1].closing]:
         for sites, gate in zip(layer.supports, layer.gates, strict=True):
             program.unitary(gate, sites[::-1])

@@ -92,7 +92,7 @@ class PureSnapshot:
 
 @cache
 def _blank(size: int, dimension: int) -> Any:
-    """Return an MPS to fill. Level k is basis state k: spin up first for a qubit, and k bosons for a qudit."""
+    """Return an MPS to fill. Level k is basis state k: spin up first for a qubit, k bosons for a qudit."""
     site = (
         tenpy.SpinHalfSite(conserve=None) if dimension == 2 else tenpy.BosonSite(dimension - 1, conserve=None)
     )
