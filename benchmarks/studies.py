@@ -24,16 +24,24 @@ def study(depth: int, rates: list[float], trajectories: int) -> ur.Study:
     )
 
 
-def timed(depth: int, rates: list[float], trajectories: int, workers: int = 1, store: bool = False) -> float:
+def timed(depth: int, rates: list[float], trajectories: int, workers: int = 1) -> float:
+    began = time.perf_counter()
+    study(depth, rates, trajectories).run(workers=workers, progress=False)
+    return time.perf_counter() - began
+
+
+def overhead(depth: int, rates: list[float], trajectories: int) -> float:
+    """Return a stored run's wall time over the CPU time of its own trajectories.
+
+    This bounds the store's cost from above. Two separate runs differ by more than that on a shared machine.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        study(depth, rates, trajectories).run(folder if store else None, workers=workers, progress=False)
-        return time.perf_counter() - began
+        sweep, began = study(depth, rates, trajectories), time.perf_counter()
+        sweep.run(folder, workers=1, progress=False)
+        return (time.perf_counter() - began) / sum(result.cpu_time for _, result in sweep.results(folder))
 
 
-def ratio(times: list[dict[str, float]], above: str, below: str) -> str:
-    """Each ratio is between runs of one round, so that a drift of the machine cancels."""
-    ratios = [round_[above] / round_[below] for round_ in times]
+def spread(ratios: list[float]) -> str:
     return f"{median(ratios):.3f} ({min(ratios):.3f} to {max(ratios):.3f})"
 
 
@@ -52,7 +60,7 @@ def memory() -> tuple[float, float, float]:
 
 
 def main() -> None:
-    timed(10, RATES, 12, store=True)
+    overhead(10, RATES, 12)
     depth = round(1000 * SECONDS / (timed(1000, RATES[:1], 5) / 5))
     one = depth, RATES[:1]
     times = []
@@ -70,22 +78,23 @@ def main() -> None:
                     "two": timed(*one, TRAJECTORIES, workers=2),
                     "apart": halves(TRAJECTORIES),
                     "one": timed(*one, TRAJECTORIES),
-                    "stored": timed(*one, TRAJECTORIES, store=True),
-                    "sweep": timed(depth, RATES, TRAJECTORIES),
-                    "stored sweep": timed(depth, RATES, TRAJECTORIES, store=True),
+                    "stored": overhead(*one, TRAJECTORIES),
+                    "stored sweep": overhead(depth, RATES, TRAJECTORIES),
                 }
             )
     recorded, kept, peak = memory()
     each = median(round_["one"] for round_ in times) / TRAJECTORIES
     header("Studies", "Quantity", "Measured", "Aim")
-    row("Speed of two workers over one", ratio(times, "one", "two"), "1.7 or more on two real cores")
-    row("The same for two independent processes", ratio(times, "one", "apart"), "the machine's limit")
-    row("Time with a store over time without, one point", ratio(times, "stored", "one"), "under 1.05")
-    row(f"The same for {len(RATES)} points", ratio(times, "stored sweep", "sweep"), "under 1.05")
+    two, apart = (spread([round_["one"] / round_[name] for round_ in times]) for name in ("two", "apart"))
+    point, sweep = (spread([round_[name] for round_ in times]) for name in ("stored", "stored sweep"))
+    row("Speed of two workers over one", two, "1.7 or more on two real cores")
+    row("The same for two independent processes", apart, "the machine's limit")
+    row("A stored run's time over that of its trajectories, one point", point, "under 1.05")
+    row(f"The same for {len(RATES)} points", sweep, "under 1.05")
     row("Memory kept for each further trajectory", f"{kept:.0f} B", f"the {recorded:.0f} B that it records")
     row("The same at the peak, while arrays are joined", f"{peak:.0f} B", "in proportion to that")
     print(f"\nEach run has {TRAJECTORIES} trajectories of {each:.2f} s, on workers that have started.")
-    print(f"Ratios of wall times are the median of {ROUNDS} rounds, with the least and the greatest.")
+    print(f"Ratios are the median of {ROUNDS} rounds, with the least and the greatest.")
 
 
 if __name__ == "__main__":
