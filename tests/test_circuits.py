@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy.special import entr
+from threadpoolctl import threadpool_limits
 
 import unraveling as ur
 from support import (
@@ -67,7 +68,8 @@ def test_a_trajectory_is_the_one_that_full_matrices_give(scheme, channel):
 def test_qutrits_follow_full_matrices(scheme):
     circuit = ur.RandomCircuit(4, ur.dephasing(0.3, 3), 2, periodic=True)
     psi = run(circuit, scheme, trajectories=1, keep_states=True).states[0]
-    np.testing.assert_allclose(psi, dense_trajectory(circuit, resolve(scheme), 1, 0), atol=1e-10)
+    with threadpool_limits(1):  # as in a run: the heuristic's search amplifies any change of rounding
+        np.testing.assert_allclose(psi, dense_trajectory(circuit, resolve(scheme), 1, 0), atol=1e-10)
 
 
 @pytest.mark.parametrize("channel", [ur.dephasing(0.1), ur.depolarizing(0.1)])

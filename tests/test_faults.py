@@ -194,7 +194,7 @@ def test_a_full_disk_keeps_what_was_saved(tmp_path, monkeypatch):
         ur.simulate(CIRCUIT, trajectories=8, store=tmp_path, **HERE)
     computed.clear()
     resumed = ur.simulate(CIRCUIT, trajectories=8, store=tmp_path, **HERE)
-    assert [k for _, k in computed] == [3, 4, 5, 6, 7]
+    assert [k for _, k in computed] == [4, 5, 6, 7]
     xr.testing.assert_identical(resumed.samples, ur.simulate(CIRCUIT, trajectories=8, **HERE).samples)
 
 

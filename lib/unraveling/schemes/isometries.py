@@ -46,6 +46,7 @@ def minimize(cost: Cost, kraus: Operators, outcomes: int, starts: int) -> Matrix
     )
     spreads = np.geomspace(3, norms.min() / norms.max(), starts)[:, None]
     points = identity + spreads * np.random.default_rng(0).standard_normal((starts, len(identity)))
-    best = min((descend(point, _SCOUTING) for point in points), key=lambda found: found.fun)
+    # Equal minima differ in the order of their outcomes, so the first wins, whatever the rounding.
+    best = min((descend(point, _SCOUTING) for point in points), key=lambda found: round(found.fun, 11))
     left, _, right = decompose(best.x if best.success else descend(best.x, _POLISHING).x)
     return left @ right
