@@ -29,7 +29,7 @@ def split(theta: Tensor, old: Tensor, max_bond: int, cutoff: float, exact: bool)
     Whichever way the isometry is found, `rest` is θ projected on it, so the discarded weight is exact.
     """
     total = _weight(theta)
-    isometry = svd(theta)[0][:, :max_bond] if exact else _leading_vectors(theta, old, max_bond, cutoff)
+    isometry = svd(theta)[0][:, :max_bond] if exact else _leading_vectors(theta, total, old, max_bond, cutoff)
     rest = isometry.conj().T @ theta
     weights = np.vecdot(rest, rest).real
     kept = weights >= min(cutoff * total, weights.max())
@@ -42,13 +42,13 @@ def split(theta: Tensor, old: Tensor, max_bond: int, cutoff: float, exact: bool)
     )
 
 
-def _leading_vectors(theta: Tensor, old: Tensor, max_bond: int, cutoff: float) -> Tensor:
-    """Return θ's leading left Schmidt vectors by the cheapest way that is accurate enough."""
+def _leading_vectors(theta: Tensor, total: float, old: Tensor, max_bond: int, cutoff: float) -> Tensor:
+    """Return θ's leading left Schmidt vectors by the cheapest way that is good enough. `total` is ‖θ‖²."""
     bond = min(max_bond, *theta.shape)
     if len(old) == bond >= SUBSPACE_BOND:
         # A short time step leaves the Schmidt vectors close to the old ones: one subspace iteration will do.
         image = theta @ old.conj().T
-        if _weight(image) > SUBSPACE_OVERLAP * _weight(theta):
+        if _weight(image) > SUBSPACE_OVERLAP * total:
             return qr(image)[0]
     if cutoff >= GRAM_FLOOR or len(old) == bond < min(theta.shape):
         return np.linalg.eigh(dense.gram(theta))[1][:, ::-1][:, :bond]
