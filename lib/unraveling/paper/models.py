@@ -1,12 +1,11 @@
 """The paper's two models, as functions of plain numbers and names."""
 
 from unraveling import checks
-from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
+from unraveling.channels.named import CHANNELS
 from unraveling.channels.operators import PAULI
 from unraveling.models.chain import Chain
 from unraveling.models.random_circuit import RandomCircuit
 
-CHANNELS = {"dephasing": dephasing, "depolarizing": depolarizing, "damping": amplitude_damping}
 JUMPS = {"dephasing": PAULI["Z"], "damping": (PAULI["Z"] - 1j * PAULI["X"]) / 2}
 # Each is repeated along the chain.
 INITIAL_STATES: dict[str, list[list[complex]]] = {"+y": [[1, 1j]], "up": [[1, 0]], "neel": [[1, 0], [0, 1]]}

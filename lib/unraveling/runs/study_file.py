@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from unraveling import checks, observables, schemes
+from unraveling.channels import named as channels
 from unraveling.channels.channel import Channel
-from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
 from unraveling.channels.operators import is_pauli
 from unraveling.engines.density import DensityMatrix
 from unraveling.engines.networks.engines import MPO, MPS
@@ -25,12 +25,7 @@ from unraveling.runs.toml import choose, keys, numbers, several, single
 from unraveling.schemes.fixed import Rotated
 
 Kinds = Mapping[str, Callable[..., Any]]
-CHANNELS = {
-    "dephasing": dephasing,
-    "depolarizing": depolarizing,
-    "damping": amplitude_damping,
-    "amplitude-damping": amplitude_damping,
-}
+CHANNELS = channels.CHANNELS | {"amplitude-damping": channels.amplitude_damping}
 LIMITS = {"size": 10_000, "dimension": 16, "depth": 10**7, "trajectories": 10**9}
 _KEYS = "model", "grid", "scheme", "engine", "observables", "times", "trajectories", "seed", "target"
 
