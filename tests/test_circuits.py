@@ -214,3 +214,17 @@ def test_evolving_takes_under_three_times_the_state(channel):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 1 < peak / (16 * 2**20) < 3
+
+
+@pytest.mark.parametrize(
+    ("scheme", "rate"), [("spin-model", 0.15), ("conventional", 0.05), ("conventional", 0.3)]
+)
+def test_large_spectra_in_single_precision_match_a_double_svd(scheme, rate):
+    circuit = ur.RandomCircuit(18, ur.dephasing(rate), depth=30)
+    indices = {0.5: 1e-3, 1: 1e-4}
+    options = {"engine": ur.StateVector("single"), "trajectories": 1, "keep_states": True}
+    result = run(circuit, scheme, observables=[ur.Entropy(n) for n in indices], **options)
+    p = np.linalg.svd(result.states[0].astype(complex).reshape(512, 512), compute_uv=False) ** 2
+    p = p[p > 0] / p.sum()
+    assert result.mean["entropy_0.5"].item() == pytest.approx(2 * np.log(np.sqrt(p).sum()), abs=indices[0.5])
+    assert result.mean["entropy"].item() == pytest.approx(-p @ np.log(p), abs=indices[1])

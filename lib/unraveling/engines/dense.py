@@ -12,6 +12,8 @@ from unraveling.models.model import Sites
 
 Tensor = NDArray[Any]
 _NARROW = 32  # up to this many trailing entries, one padded matrix product beats many tiny ones
+_LARGE = 256  # from this many rows on, the eigenvalues cost far more than preparing the matrix
+_PROBES = 32
 
 
 def act(tensor: Tensor, operator: Tensor, legs: Sites) -> Tensor:
@@ -44,28 +46,48 @@ def reduced(tensor: Tensor, legs: Sites) -> Matrix:
 
 def spectrum(tensor: Tensor, region: Sites) -> Reals:
     """Return the squared Schmidt values between `region` and the other legs, normalised."""
-    from scipy import linalg
-
     runs = [(inside, list(legs)) for inside, legs in groupby(range(tensor.ndim), region.__contains__)]
     view = tensor.reshape([prod(tensor.shape[leg] for leg in legs) for _, legs in runs])
-    sides = [[k for k, (inside, _) in enumerate(runs) if inside == side] for side in (True, False)]
-    small, large = sorted(sides, key=lambda side: prod(view.shape[k] for k in side))
-    # Always in double precision: a Gram matrix in single would bias entropies of index below 1.
-    matrix = np.ascontiguousarray(view.transpose(small + large), np.promote_types(tensor.dtype, float))
-    matrix = matrix.reshape(prod(view.shape[k] for k in small), -1)
+    rows, columns = ([k for k, (inside, _) in enumerate(runs) if inside == side] for side in (True, False))
+    matrix = view.transpose(rows + columns).reshape(prod(view.shape[k] for k in rows), -1)
+    for _ in range(2):  # each site that has just been measured empties half the rows or columns
+        if len(matrix) >= _LARGE and not (filled := matrix.any(axis=1)).all():
+            matrix = matrix[filled]
+        matrix = matrix.T
+    matrix = matrix.T if len(matrix) > matrix.shape[1] else matrix
+    if matrix.dtype == np.complex64:
+        matrix = _graded(matrix) if len(matrix) >= _LARGE else matrix.astype(complex)
     matrix = gram(matrix)
-    values = linalg.eigvalsh(matrix, overwrite_a=True, check_finite=False, driver="ev").clip(0)
-    values[values < (10 * np.finfo(tensor.dtype).eps) ** 2 * values[-1]] = (
-        0  # the state's own rounding errors
-    )
+    return probabilities(matrix, np.finfo(tensor.dtype).eps)
+
+
+def probabilities(rho: Tensor, eps: float) -> Reals:
+    """Return the normalised eigenvalues of a lower triangle, from amplitudes that are rounded to `eps`."""
+    from scipy import linalg
+
+    values = linalg.eigvalsh(rho, overwrite_a=True, check_finite=False, driver="ev").astype(float)
+    values[values < (10 * eps) ** 2 * values[-1]] = 0
     return values / values.sum()
+
+
+def _graded(matrix: Tensor) -> Tensor:
+    """Rotate the rows so that the first few hold nearly all the weight.
+
+    Rounding errors in MM† then scale with the small remainder. Without this, single precision would
+    raise each tiny eigenvalue to 1e-8, and the Rényi entropy of index ½ by 4e-3.
+    """
+    from scipy.linalg import lapack
+
+    probe = np.random.default_rng(0).standard_normal((matrix.shape[1], _PROBES), np.float32)
+    reflectors, factors, *_ = lapack.cgeqrf(matrix @ probe)
+    return lapack.cunmqr("L", "C", reflectors, factors, matrix, 128 * matrix.shape[1])[0]
 
 
 def gram(matrix: Tensor) -> Tensor:
     """Return the lower triangle of M M†, with half the work of a product and no copy of M."""
-    from scipy.linalg import blas
+    from scipy import linalg
 
-    update = blas.zherk if np.iscomplexobj(matrix) else blas.dsyrk
+    update = linalg.get_blas_funcs("herk" if np.iscomplexobj(matrix) else "syrk", (matrix,))
     if matrix.flags.f_contiguous:
         return update(1.0, matrix, lower=True)
     result = update(1.0, matrix.T, trans=2, lower=True)

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Protocol, Self
 
+import numpy as np
+
+from unraveling import checks
 from unraveling.channels.operators import Reals
 from unraveling.models.model import Layer, Model
 from unraveling.observables.observable import Snapshot
@@ -13,6 +16,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from unraveling.engines.sampling import Sampler
+
+Precision = Literal["double", "single"]
+PRECISIONS = {"double": np.complex128, "single": np.complex64}
 
 
 class State(Protocol):
@@ -51,6 +57,11 @@ class Engine(ABC):
     def doubt(self, samples: xr.Dataset) -> str | None:
         """Return a warning if the diagnostics make a result doubtful."""
         return None
+
+
+def check_precision(precision: object) -> None:
+    if not isinstance(precision, str) or precision not in PRECISIONS:
+        raise checks.unknown("precision", precision, PRECISIONS)
 
 
 def count_sites(model: Model) -> str:

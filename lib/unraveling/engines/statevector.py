@@ -3,37 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from unraveling import checks
-from unraveling.engines.engine import Engine, State, count_sites
+from unraveling.engines.engine import PRECISIONS, Engine, Precision, State, check_precision, count_sites
 from unraveling.models.model import Model
 
 if TYPE_CHECKING:
     from unraveling.engines.sampling import Sampler
-
-_TYPES = {"double": np.complex128, "single": np.complex64}
 
 
 @dataclass(frozen=True)
 class StateVector(Engine):
     """Hold all d^L amplitudes of a trajectory.
 
-    `precision="single"` halves memory and time. Entropies are computed in double precision either way.
+    `precision="single"` halves memory and time. Von Neumann entropies stay within 1e-4 of double precision,
+    and those of Rényi index ½ within 1e-3.
     """
 
-    precision: Literal["double", "single"] = "double"
+    precision: Precision = "double"
     pure = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.precision, str) or self.precision not in _TYPES:
-            raise checks.unknown("precision", self.precision, _TYPES)
+        check_precision(self.precision)
 
     def memory(self, model: Model, dense: bool) -> int:
         # Three buffers, and for an entropy a reordered copy and a Gram matrix in double precision.
-        return (3 * np.dtype(_TYPES[self.precision]).itemsize + 2 * 16) * model.dimension**model.size
+        return (3 * np.dtype(PRECISIONS[self.precision]).itemsize + 2 * 16) * model.dimension**model.size
 
     def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
         return (
@@ -46,4 +43,4 @@ class StateVector(Engine):
         from unraveling.engines.vector import Vector
 
         fast = model.dimension == 2 and model.size > 1 and all(map(sampler.rule, model.all_channels))
-        return (Qubits if fast else Vector)(model, sampler, _TYPES[self.precision])
+        return (Qubits if fast else Vector)(model, sampler, PRECISIONS[self.precision])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.operators import is_pauli
 from unraveling.models.model import Model
-from unraveling.observables.entropies import I3, Entropy
+from unraveling.observables.entropies import I3, Entropy, EntropyProfile
 from unraveling.observables.local import Local
 from unraveling.observables.mixed import LeastEigenvalue, OperatorEntropy
 from unraveling.observables.observable import Observable
@@ -18,6 +18,7 @@ Requests = str | Observable | Iterable[str | Observable] | Mapping[str, Request]
 
 NAMED: dict[str, Callable[[], Observable]] = {
     "entropy": Entropy,
+    "entropy_profile": EntropyProfile,
     "I3": I3,
     "operator_entropy": OperatorEntropy,
     "least_eigenvalue": LeastEigenvalue,

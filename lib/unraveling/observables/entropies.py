@@ -1,5 +1,6 @@
 """Entanglement within a trajectory, in nats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -67,6 +68,37 @@ class Entropy(Renyi):
     def measure(self, state: Snapshot, model: Model) -> float:
         cut = model.size // 2 if self.cut is None else self.cut
         return renyi(state.spectrum(tuple(range(cut))), self.index)
+
+
+@dataclass(frozen=True)
+class EntropyProfile(Renyi):
+    """The entropy along the chain, with dim `cut`: the number of sites on the left. By default at all cuts.
+
+    >>> EntropyProfile(cuts=range(4, 7)).name
+    'entropy_profile'
+    """
+
+    cuts: Sequence[int] | None = None
+    states: ClassVar[States] = "pure"
+
+    @property
+    def name(self) -> str:
+        return self._label("entropy_profile")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cuts is not None:
+            cuts = {checks.integer("each of cuts", cut, 0) for cut in checks.listed(self.cuts)}
+            checks.store(self, cuts=tuple(sorted(cuts)))
+
+    def check(self, model: Model) -> None:
+        Entropy(cut=max(self.cuts or [0])).check(model)
+
+    def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
+        return {"cut": range(1, model.size) if self.cuts is None else self.cuts}
+
+    def measure(self, state: Snapshot, model: Model) -> list[float]:
+        return [Entropy(self.index, cut).measure(state, model) for cut in self.coordinates(model)["cut"]]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from unraveling.engines.networks.engines import MPO, MPS
+from unraveling.engines.statevector import StateVector
 from unraveling.observables.entropies import I3, Entropy
 from unraveling.observables.mixed import OperatorEntropy
 from unraveling.paper.models import ising_chain, random_circuit
@@ -18,11 +19,11 @@ from unraveling.runs.target import Target
 from unraveling.runs.toml import choose
 
 PROFILES = "quick", "shipped", "paper"
-INFORMATION = [I3(index) for index in (0.5, 1, 2, np.inf)]
+INFORMATION = {I3(index).name: I3(index, offset=0) for index in (0.5, 1, 2, np.inf)}
 
 # Nine rates for each scheme, which span its crossings at all four Rényi indices.
 CIRCUIT_RATES = {
-    "conventional": np.arange(120, 241, 15) / 1000,
+    "conventional": np.arange(120, 281, 20) / 1000,
     "spin-model": np.arange(60, 141, 10) / 1000,
     "heuristic": np.arange(60, 141, 10) / 1000,
 }
@@ -40,30 +41,47 @@ MPS_RATES = {
 }
 
 
+def circuit_times(size: int, scheme: str) -> list[int]:
+    """Return the layers after which I3 is recorded: from 3L on, even and odd in turn.
+
+    Where a quarter has an odd number of sites, both parities are alike, and one costly snapshot will do.
+    """
+    count = 4 if size <= 16 or scheme == "conventional" else 1 if size % 8 else 2
+    return [3 * size + k * (size // 2 + 1) for k in range(count)]
+
+
+def chain_times(size: int) -> list[int]:
+    return [size + k * size // 4 for k in range(5 if size <= 16 else 2)]
+
+
 def random_circuits(profile: str) -> Study:
-    """I3 of Haar brickwork on a ring with dephasing, in five snapshots from 4L to 5L layers."""
+    """I3 of Haar brickwork on a ring with dephasing."""
     grid = _crossing(profile, CIRCUIT_RATES)
     if profile == "shipped":
         grid.append(
             {"scheme": "spin-model", "size": 24, "rate": CIRCUIT_RATES["spin-model"][1:6], "trajectories": 24}
         )
     return Study(
-        lambda size, rate: random_circuit(size, rate, depth=5 * size),
+        lambda size, rate, scheme: random_circuit(size, rate, depth=circuit_times(size, scheme)[-1]),
         grid,
+        engine=StateVector("single"),
         observables=INFORMATION,
-        times=lambda size: np.linspace(4 * size, 5 * size, 5),
+        times=circuit_times,
         trajectories=10 if profile == "quick" else 400,
     )
 
 
 def ising_chains(profile: str) -> Study:
-    """I3 of the mixed-field Ising ring with dephasing, in five snapshots from t = 2L to 3L."""
+    """I3 of the mixed-field Ising ring with dephasing."""
     return Study(
-        lambda size, rate: ising_chain(size, rate, time=3 * size, periodic=True),
+        lambda size, rate: ising_chain(size, rate, time=chain_times(size)[-1], periodic=True),
         _crossing(profile, CHAIN_RATES),
+        engine=StateVector("single"),
         observables=INFORMATION,
-        times=lambda size: np.linspace(2 * size, 3 * size, 5),
-        trajectories=10 if profile == "quick" else 100,
+        times=chain_times,
+        trajectories=lambda size: (
+            10 if profile == "quick" else 400 if size < 16 else 200 if size < 20 else 100
+        ),
     )
 
 

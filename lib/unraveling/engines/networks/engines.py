@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from unraveling import checks
 from unraveling.engines.density import DensityMatrix
-from unraveling.engines.engine import Engine, State, count_sites
+from unraveling.engines.engine import Engine, Precision, State, check_precision, count_sites
 from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 
@@ -29,6 +29,7 @@ class Network(Engine):
     _: KW_ONLY
     cutoff: float = 1e-24
     method: Literal["auto", "svd"] = "auto"
+    precision: Precision = "double"
 
     def __post_init__(self) -> None:
         checks.store(
@@ -38,6 +39,7 @@ class Network(Engine):
         )
         if self.method not in ("auto", "svd"):
             raise checks.unknown("method", self.method, ["auto", "svd"])
+        check_precision(self.precision)
 
     @property
     def _exact(self) -> Engine:
@@ -82,6 +84,7 @@ class MPS(Network):
 
     At most `max_bond` Schmidt values stay at a bond, and none whose square is below `cutoff`.
     `method="auto"` replaces the SVD by a cheaper factorisation where the bond is full, and "svd" never does.
+    `precision="single"` halves the time at large bonds, and does not resolve weights below 1e-6.
     Results also hold the largest `bond_dimension` at each time, the `discarded_weight` until then, and
     `worst_bond_weight`, the largest part of it at one bond.
     A kept state is a TeNPy `MPS`.

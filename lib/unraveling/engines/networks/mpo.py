@@ -11,7 +11,7 @@ import numpy as np
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines import dense, liouville
 from unraveling.engines.dense import Tensor
-from unraveling.engines.networks.train import Train
+from unraveling.engines.networks.train import Canonical, Train
 from unraveling.engines.networks.truncation import Split
 from unraveling.models.model import Model, Noise, Sites
 
@@ -63,13 +63,13 @@ class MixedSnapshot:
         return liouville.expectations(operator, map(local, supports), self.train.dimension)
 
     @cached_property
-    def _schmidt_values(self) -> dict[int, Reals]:
-        return {site: values for site, values, _ in self.train.schmidt_form()}
+    def canonical(self) -> Canonical:
+        return Canonical(self.train)
 
     def spectrum(self, region: Sites) -> Reals:
         if region != tuple(range(len(region))):
             return dense.spectrum(self.train.contracted(), region)
-        return self._schmidt_values.get(len(region), np.ones(1)) ** 2
+        return self.canonical.spectrum(len(region))
 
     def dense(self) -> Matrix:
         return liouville.to_matrix(self.train.contracted(), self.train.dimension)

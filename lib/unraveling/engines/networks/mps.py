@@ -1,4 +1,4 @@
-"""A trajectory as a matrix product state. TeNPy holds and measures its snapshots."""
+"""A trajectory as a matrix product state."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from tenpy.linalg.truncation import TruncationError
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
-from unraveling.engines.networks.train import Train
+from unraveling.engines.networks.train import Canonical, Train
 from unraveling.engines.networks.truncation import Split
 from unraveling.engines.pairs import marginal, then
 from unraveling.engines.sampling import Sampler
@@ -69,19 +69,18 @@ class PureSnapshot:
     def vector(self) -> VectorSnapshot:
         return VectorSnapshot(self.train.contracted())
 
+    @cached_property
+    def canonical(self) -> Canonical:
+        return Canonical(self.train)
+
     def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
-        if not supports:
-            return np.empty(0, complex)
-        width, leg = len(supports[0]), self.psi.sites[0].leg
-        labels = ["p", "p*"] if width == 1 else ["p0", "p1", "p0*", "p1*"]
-        tensor = operator.reshape([leg.ind_len] * 2 * width)
-        array = npc.Array.from_ndarray(tensor, [leg] * width + [leg.conj()] * width, labels=labels)
-        return np.asarray(self.psi.expectation_value(array, [sites[0] for sites in supports]), complex)
+        states = (self.canonical.reduced(sites[0], len(sites)) for sites in supports)
+        return np.array([np.vdot(rho, operator) for rho in states], complex)
 
     def spectrum(self, region: Sites) -> Reals:
         if region != tuple(range(len(region))):
             return self.vector.spectrum(region)
-        return self.psi.get_SR(len(region) - 1) ** 2 if region else np.ones(1)
+        return self.canonical.spectrum(len(region))
 
     def dense(self) -> Matrix:
         return self.vector.dense()

@@ -12,6 +12,7 @@ import numpy as np
 from unraveling.channels.operators import Operators, Reals
 from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
+from unraveling.engines.engine import PRECISIONS
 from unraveling.engines.networks.truncation import Split, qr, split, svd
 from unraveling.models.model import Layer, Noise, Sites
 
@@ -27,6 +28,8 @@ class Train(ABC):
     """
 
     def __init__(self, vectors: Tensor, settings: Network) -> None:
+        kind = np.empty(0, PRECISIONS[settings.precision])
+        vectors = vectors.astype((kind if np.iscomplexobj(vectors) else kind.real).dtype)
         self.tensors = [vector.reshape(1, -1, 1) for vector in vectors]
         self.centre, self.settings = 0, settings
         self.discarded = np.zeros(len(vectors))  # at the bond to the right of each site
@@ -119,3 +122,34 @@ class Train(ABC):
         self.tensors[min(here, there)] = np.ascontiguousarray(left).reshape(-1, d, bond)
         self.tensors[max(here, there)] = np.ascontiguousarray(right).reshape(bond, d, -1)
         self.centre = there
+
+
+class Canonical:
+    """A train with its centre at site 0, and the reduced state of each bond, as far as they are asked for."""
+
+    def __init__(self, train: Train) -> None:
+        train = train.copy()
+        train.move(0)
+        self.tensors, self.eps = train.tensors, float(np.finfo(train.tensors[0].dtype).eps)
+        self._bonds: list[Tensor] = [np.ones((1, 1))]
+
+    def bond(self, site: int) -> Tensor:
+        """Return the state of the bond on the left of a site, with legs (bra, ket)."""
+        while len(self._bonds) <= site:
+            tensor = self.tensors[len(self._bonds) - 1]
+            ket = (self._bonds[-1] @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
+            self._bonds.append(tensor.reshape(ket.shape).conj().T @ ket)
+        return self._bonds[site]
+
+    def spectrum(self, cut: int) -> Reals:
+        return dense.probabilities(self.bond(cut).copy(), self.eps)
+
+    def reduced(self, first: int, width: int) -> Tensor:
+        """Return the state of adjacent sites."""
+        block = self.tensors[first].reshape(len(self.tensors[first]), -1)
+        for tensor in self.tensors[first + 1 : first + width]:
+            block = (block.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)).reshape(len(block), -1)
+        shape = len(block), -1, self.tensors[first + width - 1].shape[2]
+        ket, bra = (self.bond(first) @ block).reshape(shape), block.reshape(shape)
+        rho = np.vecdot(bra[:, None], ket[:, :, None]).sum(axis=0)
+        return rho / rho.trace().real

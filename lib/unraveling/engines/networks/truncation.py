@@ -9,7 +9,6 @@ from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
 
 GRAM_FLOOR = 1e-14  # a Gram matrix cannot tell smaller weights from zero
-CHOLESKY_FLOOR = 1e-8  # the least share of a column's weight that must be independent of those before it
 SUBSPACE_BOND = 24  # below this a full factorisation costs little more than the interpreter
 SUBSPACE_OVERLAP = 0.9  # the weight that the old Schmidt vectors must still span
 
@@ -35,10 +34,10 @@ def split(theta: Tensor, old: Tensor, max_bond: int, cutoff: float, exact: bool)
     kept = weights >= min(cutoff * total, weights.max())
     if not kept.all():
         isometry, rest = isometry[:, kept], rest[kept]
-    weight = weights[kept].sum()
+    weight = weights[kept].sum(dtype=float)
     discarded = 1 - weight / total
     return Split(
-        isometry, rest / np.sqrt(weight), discarded if discarded > GRAM_FLOOR else 0.0, np.sqrt(weight)
+        isometry, rest * float(weight) ** -0.5, discarded if discarded > GRAM_FLOOR else 0.0, np.sqrt(weight)
     )
 
 
@@ -51,7 +50,8 @@ def _leading_vectors(theta: Tensor, total: float, old: Tensor, max_bond: int, cu
         if _weight(image) > SUBSPACE_OVERLAP * total:
             return qr(image)[0]
     if cutoff >= GRAM_FLOOR or len(old) == bond < min(theta.shape):
-        return np.linalg.eigh(dense.gram(theta))[1][:, ::-1][:, :bond]
+        gram = dense.gram(theta.astype(np.promote_types(theta.dtype, float), copy=False))
+        return np.linalg.eigh(gram)[1][:, ::-1][:, :bond].astype(theta.dtype)
     return svd(theta)[0][:, :bond]
 
 
@@ -72,7 +72,7 @@ def _cholesky_qr(matrix: Tensor) -> tuple[Tensor, Tensor] | None:
     At condition κ, Q loses orthogonality as κ², but only where the state has weight 1/κ².
     """
     gram = dense.gram(matrix.T)
-    floors = CHOLESKY_FLOOR * gram.diagonal().real
+    floors = np.finfo(gram.dtype).eps ** 0.5 * gram.diagonal().real  # independent of the columns before
     triangle, failed = linalg.get_lapack_funcs("potrf", (gram,))(gram, lower=True, overwrite_a=True)  # Rᵀ
     if failed or (triangle.diagonal().real ** 2 < floors).any():
         return None
