@@ -119,7 +119,7 @@ def in_aer(chain, bond, cutoff, lapack):
     program.x(range(1, chain.size, 2))
     p = -np.expm1(-RATE * DT) / 2  # in half a step
     flip = pauli_error([("I", 1 - p), ("Z", p)])
-    for layer in [*(layer for step in steps for layer in step.layers), steps[-1].closing]:
+    for layer in [*(layer for step in steps for layer in step.layers), *steps[-1].closing]:
         for sites, gate in zip(layer.supports, layer.gates, strict=True):
             program.unitary(gate, sites[::-1])
         for site in range(chain.size) if layer.noise else ():

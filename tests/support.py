@@ -63,9 +63,9 @@ def schmidt_weights(psi, region, size, d=2):
 def dense_trajectory(model, scheme, seed, k):
     """Follow trajectory k with full matrices, from the documented random streams."""
     gates, outcomes = (np.random.default_rng(np.random.SeedSequence([seed, k, s])) for s in (0, 1))
-    size, d, psi = model.size, model.dimension, reduce(np.kron, model.product_state)
+    size, d, psi = model.size, model.dimension, reduce(np.kron, [t.ravel() for t in model.tensors])
     steps = list(model.steps(gates))
-    for layer in [*(layer for step in steps for layer in step.layers), *filter(None, [steps[-1].closing])]:
+    for layer in [*(layer for step in steps for layer in step.layers), *steps[-1].closing]:
         for sites, gate in zip(layer.supports, layer.gates, strict=True):
             psi = embed(gate, sites, size, d) @ psi
         for site in layer.noise.order if layer.noise else ():

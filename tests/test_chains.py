@@ -267,7 +267,6 @@ def test_edge_cases_return_the_same_kind_of_result(engine, size, rate, time):
         ({"jumps": [("Z", 0.1), ("X", -0.1)]}, r"jumps\[1\] \('X'\) has the rate -0.1"),
         ({"jumps": [("Z", lambda t: 0.5 - t)]}, r"jumps\[0\].*not negative"),
         ({"jumps": [("Z", [0.1, 0.2])]}, r"jumps\[0\].*3 sites"),
-        ({"jumps": [("ZZ", 0.1)]}, r"jumps\[0\].*two sites"),
         ({"initial": "00"}, "initial names 2 sites, but size is 3"),
         ({"initial": "002"}, "level '2'"),
         ({"initial": [[1, 0]] * 2}, r"initial has shape \(2, 2\)"),

@@ -12,6 +12,7 @@ from unraveling.engines.density import DensityMatrix
 from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
 from unraveling.models.chain import Chain
+from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.entropies import I3, Entropy
 from unraveling.observables.mixed import OperatorEntropy
@@ -34,6 +35,7 @@ __all__ = [
     "MPS",
     "Chain",
     "Channel",
+    "Circuit",
     "Conventional",
     "DensityMatrix",
     "Entropy",

@@ -1,9 +1,11 @@
 """Checks of user input. Each returns the value in the type that the package computes with."""
 
 import difflib
+import importlib
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Set
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +52,31 @@ def array(name: str, value: object) -> NDArray[np.complex128]:
 def listed(value: object) -> list[object]:
     """Return one number or any collection of numbers as a list."""
     return list(value) if isinstance(value, Set | Iterator) else np.atleast_1d(value).tolist()  # type: ignore[call-overload]
+
+
+def sites(name: str, value: object, size: float = math.inf) -> tuple[int, ...]:
+    """Return one site, or several that differ, as a tuple."""
+    found = tuple(integer(f"each of {name}", site, 0) for site in listed(value))
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"{name} must be one site or more, with none twice, not {value!r}.")
+    if max(found) >= size:
+        raise ValueError(f"{name} name site {max(found)}, but sites go from 0 to {size - 1}.")
+    return found
+
+
+def extra(module: str, name: str, purpose: str) -> Any:
+    """Import a module that comes with one of the package's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f"{purpose} needs {module.partition('.')[0]}, which comes with the extra {name!r}. "
+            f'Install it from a clone of unraveling with: pip install ".[{name}]"'
+        ) from error
+
+
+class MissingExtra(ImportError):
+    """An optional dependency is not installed."""
 
 
 def _plain(value: object) -> object:

@@ -10,8 +10,9 @@ class Stream(IntEnum):
 
     GATES = 0
     OUTCOMES = 1
+    MEASUREMENTS = 2  # for each recorded step anew, so that other times change nothing
 
 
-def generator(seed: int, trajectory: int, stream: Stream) -> np.random.Generator:
+def generator(seed: int, trajectory: int, stream: Stream, *step: int) -> np.random.Generator:
     """Return a stream of one trajectory. It does not depend on which worker asks, or when."""
-    return np.random.default_rng(np.random.SeedSequence([seed, trajectory, int(stream)]))
+    return np.random.default_rng(np.random.SeedSequence([seed, trajectory, int(stream), *step]))

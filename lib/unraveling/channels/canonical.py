@@ -28,6 +28,17 @@ def canonical(kraus: Operators) -> Operators:
     return np.array(result).reshape(-1, *kraus.shape[1:])
 
 
+def kraus_of(superoperator: Matrix) -> Operators:
+    """Return Kraus operators of a map with legs (row, column, old row, old column), from its Choi matrix."""
+    d = len(superoperator)
+    choi = superoperator.transpose(0, 2, 1, 3).reshape(d * d, d * d)
+    weights, vectors = np.linalg.eigh(choi)
+    if weights[0] < -1e-7 or np.abs(choi - choi.conj().T).max() > 1e-7:
+        raise ValueError("the superoperator is not completely positive. For a generator 𝓛, give exp(t𝓛).")
+    kept = weights > ROUNDING
+    return (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(-1, d, d)
+
+
 def _towards_basis(rows: Matrix) -> Matrix:
     """Return the unitary that takes orthonormal rows to the projections of the basis onto their span."""
     found = np.empty((0, len(rows)), complex)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.channels.canonical import canonical
+from unraveling.channels.canonical import canonical, kraus_of
 from unraveling.channels.operators import Matrix, Operators, square
 
 TOLERANCE = 3e-7  # operators that were kept in single precision pass
@@ -17,6 +17,7 @@ TOLERANCE = 3e-7  # operators that were kept in single precision pass
 class Channel:
     """N[ρ] = Σ K ρ K†, for operators with Σ K†K = 1.
 
+    `kraus` is a list of matrices or `Qobj`s, or a QuTiP superoperator.
     `==` compares the operators. `equivalent` compares the maps.
 
     >>> flip = Channel([[[0.8, 0], [0, 0.8]], [[0, 0.6], [0.6, 0]]])
@@ -25,6 +26,12 @@ class Channel:
     """
 
     def __init__(self, kraus: ArrayLike) -> None:
+        if getattr(kraus, "issuper", False):
+            from qutip import to_super
+
+            matrix = to_super(kraus).full()  # it acts on stacked columns
+            d = round(len(matrix) ** 0.5)
+            kraus = kraus_of(matrix.reshape(d, d, d, d).transpose(1, 0, 3, 2))
         operators = checks.array("the Kraus operators", kraus)
         if operators.ndim != 3 or operators.shape[1] != operators.shape[2] or not operators.size:
             raise ValueError(
@@ -65,6 +72,14 @@ class Channel:
     def minimal(self) -> Channel:
         """Return the canonical set, which has the fewest operators. For Pauli noise they are Pauli gates."""
         return Channel(canonical(self.kraus))
+
+    def factors(self, d: int) -> tuple[Channel, Channel] | None:
+        """Return the channels on two sites of `d` levels whose product this is, if there are such."""
+        whole = self.superoperator.reshape([d] * 8)
+        first, second = np.einsum("iajakblb->ijkl", whole) / d, np.einsum("aiajbkbl->ijkl", whole) / d
+        if np.abs(np.einsum("ijkl,mnop->imjnkolp", first, second) - whole).max() > 1e-13:
+            return None
+        return Channel(kraus_of(first)), Channel(kraus_of(second))
 
     def rotate(self, isometry: ArrayLike) -> Channel:
         """Return the same channel unraveled as K'_a = Σ_b U_ab K_b, for a unitary or an isometry U."""

@@ -1,8 +1,8 @@
-"""From the jump operators on one site to the exact channel of a time step."""
+"""From the jump operators on one site or bond to the exact channel of a time step."""
 
 import numpy as np
 
-from unraveling.channels.canonical import ROUNDING, canonical
+from unraveling.channels.canonical import ROUNDING, canonical, kraus_of
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals, is_hermitian
 
@@ -37,17 +37,14 @@ def _measurement(jump: Matrix, strength: float) -> Channel | None:
 
 
 def _exponential(jumps: Operators) -> Operators:
-    """Return Kraus operators of exp Σ D[L], from the eigenvectors of its Choi matrix."""
+    """Return Kraus operators of exp Σ D[L]."""
     from scipy.linalg import expm
 
     d = jumps.shape[-1]
     decay, identity = (jumps.conj().mT @ jumps).sum(axis=0), np.eye(d)
     generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
     generator -= (np.kron(decay, identity) + np.kron(identity, decay.T)) / 2
-    choi = expm(generator).reshape(d, d, d, d).transpose(0, 2, 1, 3).reshape(d * d, d * d)
-    weights, vectors = np.linalg.eigh(choi)
-    kept = weights > ROUNDING
-    return (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(-1, d, d)
+    return kraus_of(expm(generator).reshape(d, d, d, d))
 
 
 def _nearest(exact: Operators, target: Operators) -> Operators:

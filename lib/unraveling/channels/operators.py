@@ -67,6 +67,8 @@ def local_operator(name: str, operator: str | ArrayLike, dimension: int) -> tupl
         if dimension != 2:
             raise ValueError(f"{name} is a Pauli string, but a site has {dimension} levels. Give a matrix.")
         return pauli(operator), len(operator)
+    if getattr(operator, "issuper", False):
+        raise ValueError(f"{name} is a superoperator, but must be an operator on a site or a bond.")
     matrix = checks.array(name, operator)
     for width in (1, 2):
         if matrix.shape == (dimension**width,) * 2:

@@ -11,6 +11,7 @@ from unraveling.channels.operators import Matrix, Reals
 from unraveling.models.model import Sites
 
 Tensor = NDArray[Any]
+Levels = NDArray[np.intp]  # (shot, site)
 _NARROW = 32  # up to this many trailing entries, one padded matrix product beats many tiny ones
 _LARGE = 256  # from this many rows on, the eigenvalues cost far more than preparing the matrix
 _PROBES = 32
@@ -92,6 +93,25 @@ def gram(matrix: Tensor) -> Tensor:
         return update(1.0, matrix, lower=True)
     result = update(1.0, matrix.T, trans=2, lower=True)
     return np.conjugate(result, out=result)
+
+
+def sample(populations: Tensor, uniforms: Reals) -> Levels:
+    """Draw a level for each site in turn, given those before it. Every engine draws in this way."""
+    marginals = [populations]
+    while marginals[-1].ndim > 1:
+        marginals.append(marginals[-1].sum(axis=-1, dtype=float))
+    levels: list[Levels] = []
+    for marginal, own in zip(reversed(marginals), uniforms.T, strict=True):
+        weights = np.broadcast_to(marginal[tuple(levels)], (len(own), len(populations)))
+        levels.append(branch(weights, weights, own)[0])
+    return np.transpose(levels)
+
+
+def branch(branches: Tensor, weights: Reals, uniforms: Reals) -> tuple[Levels, Tensor]:
+    """Draw one of each shot's branches by their weights, and return its level and the branch."""
+    sums = weights.clip(0).cumsum(axis=1, dtype=float)
+    levels = (sums[:, :-1] <= uniforms[:, None] * sums[:, -1:]).sum(axis=1)
+    return levels, branches[np.arange(len(levels)), levels]
 
 
 def _adjacent(legs: Sites) -> bool:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import reduce
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,7 +12,8 @@ import numpy as np
 from unraveling.channels.operators import Matrix, Reals
 from unraveling.engines import dense, liouville
 from unraveling.engines.engine import Engine, State, count_sites
-from unraveling.models.model import Layer, Model, Sites
+from unraveling.models.model import Layer, Model, Operation, Sites
+from unraveling.models.states import Tensors, contracted
 
 if TYPE_CHECKING:
     from unraveling.engines.sampling import Sampler
@@ -41,7 +41,7 @@ class Density:
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
-        self.rho = reduce(np.multiply.outer, liouville.pure_sites(model.product_state))
+        self.rho = liouville.of_vector(contracted(model.tensors))
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
         for sites, gate in zip(
@@ -49,7 +49,10 @@ class Density:
         ):
             self.rho = dense.act(self.rho, gate, sites)
         for site, channel in enumerate(layer.noise.channels if layer.noise else ()):
-            self.rho = dense.act(self.rho, liouville.channel_matrix(channel), (site,))
+            self.rho = dense.act(self.rho, liouville.channel_matrix(channel, self.dimension), (site,))
+
+    def operate(self, operation: Operation, uniforms: Reals) -> None:
+        self.rho = dense.act(self.rho, liouville.matrix(operation, self.dimension), operation.sites)
 
     def copy(self) -> Self:
         return copy(self)  # ρ is replaced, never changed
@@ -64,6 +67,26 @@ class Density:
             return np.moveaxis(self.rho, sites, range(-len(sites), 0))[others].ravel()
 
         return liouville.expectations(operator, map(local, supports), self.dimension)
+
+    def product(self, operators: Mapping[int, Matrix]) -> complex:
+        rho: dense.Tensor = self.rho[
+            tuple(slice(None) if i in operators else 0 for i in range(self.rho.ndim))
+        ]
+        for site in sorted(operators, reverse=True):
+            rho = rho @ liouville.coefficients(operators[site], self.dimension) / np.sqrt(self.dimension)
+        return complex(rho / self.rho.flat[0])
+
+    def correlations(self, first: Matrix, site: int, second: Matrix) -> Iterable[complex]:
+        return self.expectation(np.kron(first, second), [(site, j) for j in range(site + 1, self.rho.ndim)])
+
+    def sample(self, uniforms: Reals) -> dense.Levels:
+        populations = self.rho
+        for _ in range(self.rho.ndim):
+            populations = np.tensordot(populations, liouville.populations(self.dimension), (0, 1))
+        return dense.sample(populations, uniforms)
+
+    def fidelity(self, target: Tensors) -> float:
+        return float(np.vdot(liouville.of_vector(contracted(target)), self.rho))
 
     def spectrum(self, region: Sites) -> Reals:
         return dense.spectrum(self.rho, region)

@@ -9,7 +9,7 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.operators import Reals
-from unraveling.models.model import Layer, Model
+from unraveling.models.model import Layer, Model, Operation
 from unraveling.observables.observable import Snapshot
 
 if TYPE_CHECKING:
@@ -26,6 +26,9 @@ class State(Protocol):
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
         """Apply the gates and then the noise. Site i's outcome is decided by `uniforms[i]`."""
+
+    def operate(self, operation: Operation, uniforms: Reals) -> None:
+        """Apply the stages in turn. Each that is not a gate takes one of `uniforms`."""
 
     def copy(self) -> Self: ...
 

@@ -6,11 +6,14 @@ Gates and channels become real matrices, and ρ stays Hermitian whatever is roun
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from itertools import combinations
+from math import log
 
 import numpy as np
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.engines import dense
+from unraveling.models.model import Operation
 
 
 @cache
@@ -27,7 +30,7 @@ def basis(dimension: int, width: int = 1) -> Operators:
 
 def coefficients(operators: Operators, dimension: int) -> Matrix:
     """Return tr(P O) for each basis operator P, along a new last axis."""
-    paulis = basis(dimension, 1 if operators.shape[-1] == dimension else 2)
+    paulis = basis(dimension, round(log(operators.shape[-1], dimension)))
     return operators.reshape(*operators.shape[:-2], len(paulis)) @ paulis.reshape(len(paulis), -1).conj().T
 
 
@@ -37,21 +40,45 @@ def expectations(operator: Matrix, states: Iterable[Reals], dimension: int) -> M
     return np.array([rho @ weights / rho[0] for rho in states], complex)
 
 
-def pure_sites(vectors: Matrix) -> Reals:
-    """Return the coefficients of |v⟩⟨v| for each one-site vector."""
-    return coefficients(vectors[:, :, None] * vectors[:, None, :].conj(), vectors.shape[1]).real
+def populations(dimension: int) -> Reals:
+    """Return the matrix that takes a site's coefficients to the probabilities of its levels."""
+    return basis(dimension).diagonal(axis1=1, axis2=2).real.T
+
+
+def of_vector(psi: Matrix) -> Reals:
+    """Return the coefficients of |ψ⟩⟨ψ|, with one leg for each site."""
+    rho = np.multiply.outer(psi, psi.conj())
+    for left in range(psi.ndim, 0, -1):
+        rho = np.tensordot(rho, basis(len(psi)).conj(), ((0, left), (1, 2)))
+    return np.ascontiguousarray(rho.real)
+
+
+def doubled(tensor: Matrix) -> Reals:
+    """Return the real tensor of |ψ⟩⟨ψ| for one of ψ. Its bonds are expanded in the same basis as its site."""
+    left, site, right = (basis(n) for n in tensor.shape)
+    factors = left.conj(), site.conj(), right, tensor, tensor.conj()
+    return np.einsum("lax,pij,rby,aib,xjy->lpr", *factors, optimize=("greedy", 2**40)).real
 
 
 def gate_matrices(gates: Operators, dimension: int) -> Reals:
     """Return tr(P U Q U†) for each gate U."""
-    paulis = basis(dimension, 1 if gates.shape[-1] == dimension else 2)
+    paulis = basis(dimension, round(log(gates.shape[-1], dimension)))
     return coefficients(gates[:, None] @ paulis @ gates[:, None].conj().mT, dimension).real.mT
 
 
 @lru_cache(maxsize=4096)
-def channel_matrix(channel: Channel) -> Reals:
+def channel_matrix(channel: Channel, dimension: int) -> Reals:
     """Return tr(P N[Q])."""
-    return gate_matrices(channel.kraus, channel.dimension).sum(axis=0)
+    return gate_matrices(channel.kraus, dimension).sum(axis=0)
+
+
+def matrix(operation: Operation, dimension: int) -> Reals:
+    """Return the product of the stages' matrices."""
+    count = dimension ** (2 * len(operation.sites))
+    product = np.eye(count).reshape(*[dimension**2] * len(operation.sites), count)
+    for channel, legs in operation.stages:
+        product = dense.act(product, channel_matrix(channel, dimension), legs)
+    return product.reshape(count, count)
 
 
 def to_matrix(tensor: Reals, dimension: int) -> Matrix:

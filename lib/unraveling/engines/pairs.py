@@ -4,10 +4,28 @@ Kraus operators are gathered into O, so the large state is read once and written
 A site is named by its `stride` in the pair's index: d for the first site and 1 for the second.
 """
 
+from functools import cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix
 from unraveling.compiled import kernel
+from unraveling.models.model import Sites
+
+Blocks = NDArray[np.int64]  # rows of (first site, width, index of the gate or −1)
+
+
+@cache
+def blocks_of(supports: tuple[Sites, ...], size: int) -> tuple[Blocks, int | None]:
+    """Cover the sites with blocks, and return them with the index of the gate that closes the ring."""
+    starts = {sites[0]: index for index, sites in enumerate(supports)}
+    ring, blocks, site = starts.pop(size - 1, None) if size > 1 else None, [], 0
+    while site < size:
+        width = len(supports[starts[site]]) if site in starts else 1
+        blocks.append((site, width, starts.get(site, -1)))
+        site += width
+    return np.array(blocks, np.int64), ring
 
 
 @kernel

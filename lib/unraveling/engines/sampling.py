@@ -1,16 +1,20 @@
 """The Born rule: from a scheme's Kraus set and a uniform number to the operator that acts."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.compiled import follow, kernel
-from unraveling.models.model import Noise
+from unraveling.engines.pairs import marginal, then
+from unraveling.models.model import Noise, Operation
 from unraveling.schemes.scheme import Rule, Scheme, offered_rule
 
 # The rules of all sites, for a kernel: addresses, numbers of outcomes, and operators (site, outcome, d, d).
 Rules = tuple[NDArray[np.int64], NDArray[np.int64], Operators]
+NO_RULES: Rules = np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 0, 0, 0), complex)
 
 
 @kernel
@@ -44,17 +48,33 @@ class Sampler:
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
-        self._rules: dict[Channel, Rule | None] = {}
+        self._rules: dict[tuple[Channel, int], Rule | None] = {}
         self._packed: dict[Noise, tuple[Rules, bool]] = {}
 
-    def rule(self, channel: Channel) -> Rule | None:
-        if channel not in self._rules:
-            self._rules[channel] = offered_rule(self.scheme, channel)
-        return self._rules[channel]
+    def rule(self, channel: Channel, width: int = 1) -> Rule | None:
+        if (key := (channel, width)) not in self._rules:
+            self._rules[key] = offered_rule(self.scheme, channel, width)
+        return self._rules[key]
 
-    def draw(self, channel: Channel, rho: Matrix, uniform: float) -> Matrix:
-        """Return the operator that acts on a site in the state `rho`."""
-        rule = self.rule(channel)
+    def operator(self, operation: Operation, state: Callable[[], Matrix], uniforms: Reals) -> Matrix:
+        """Draw an operation's outcomes, and return the product of all that acts. `state` gives ρ."""
+        channel, legs = operation.stages[0]
+        d, width = round(channel.dimension ** (1 / len(legs))), len(operation.sites)
+        operator, remaining = np.eye(d**width, dtype=complex), iter(uniforms)
+        rho = state() if operation.outcomes else operator
+        for channel, legs in operation.stages:
+            stride = d ** (width - 1 - legs[-1])
+            if len(channel.kraus) == 1:
+                kraus = channel.kraus[0].copy()
+            else:
+                own = marginal(rho, operator, channel.dimension, stride)
+                kraus = self.draw(channel, own, next(remaining), len(legs))
+            operator = then(operator, kraus, stride)
+        return operator
+
+    def draw(self, channel: Channel, rho: Matrix, uniform: float, width: int = 1) -> Matrix:
+        """Return the operator that acts on `width` sites in the state `rho`."""
+        rule = self.rule(channel, width)
         if rule is None:
             chosen = Channel.of(self.scheme.kraus(channel, rho / rho.trace().real))
             rule = Rule(chosen.kraus.copy())

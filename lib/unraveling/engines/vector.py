@@ -1,8 +1,8 @@
 """A state vector of any sites under any scheme: the plain form of a trajectory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from functools import reduce
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from unraveling.channels.operators import Matrix, Reals
 from unraveling.engines import dense
 from unraveling.engines.sampling import Sampler
-from unraveling.models.model import Layer, Model, Sites
+from unraveling.models.model import Layer, Model, Operation, Sites
+from unraveling.models.states import Tensors, contracted
 
 
 class Vector:
     """ψ with one leg for each site. Every faster engine must follow the same trajectory."""
 
     def __init__(self, model: Model, sampler: Sampler, dtype: type) -> None:
-        self.psi = reduce(np.multiply.outer, model.product_state.astype(dtype))
+        self.psi = contracted([tensor.astype(dtype) for tensor in model.tensors])
         self.sampler = sampler
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
@@ -28,6 +29,12 @@ class Vector:
                 rho = dense.reduced(self.psi, (site,))
                 kraus = self.sampler.draw(layer.noise.channels[site], rho, uniforms[site])
                 self.psi = dense.act(self.psi, kraus, (site,))
+
+    def operate(self, operation: Operation, uniforms: Reals) -> None:
+        operator = self.sampler.operator(
+            operation, lambda: dense.reduced(self.psi, operation.sites), uniforms
+        )
+        self.psi = dense.act(self.psi, operator, operation.sites)
 
     def copy(self) -> Self:
         return copy(self)  # ψ is replaced, never changed
@@ -49,6 +56,25 @@ class VectorSnapshot:
             rho = dense.reduced(self.psi, sites)
             self._reduced[sites] = rho / rho.trace().real
         return np.array([np.vdot(self._reduced[sites], operator) for sites in supports], complex)
+
+    @cached_property
+    def _norm(self) -> float:
+        return float(np.vdot(self.psi, self.psi).real)
+
+    def product(self, operators: Mapping[int, Matrix]) -> complex:
+        ket = self.psi
+        for site, operator in operators.items():
+            ket = dense.act(ket, operator, (site,))
+        return complex(np.vdot(self.psi, ket)) / self._norm
+
+    def correlations(self, first: Matrix, site: int, second: Matrix) -> Iterable[complex]:
+        return self.expectation(np.kron(first, second), [(site, j) for j in range(site + 1, self.psi.ndim)])
+
+    def sample(self, uniforms: Reals) -> dense.Levels:
+        return dense.sample(self.psi.real**2 + self.psi.imag**2, uniforms)
+
+    def fidelity(self, target: Tensors) -> float:
+        return abs(complex(np.vdot(contracted(target), self.psi))) ** 2 / self._norm
 
     def spectrum(self, region: Sites) -> Reals:
         if region not in self._spectra:

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
-from unraveling.channels.operators import Matrix, Operators, Reals
-from unraveling.models.model import Layer, Noise, Sites, Step, bonds, product_state
+from unraveling.channels.operators import Operators, Reals
+from unraveling.models import from_tenpy
+from unraveling.models.model import Layer, Noise, Operation, Sites, Stage, Step, bonds
+from unraveling.models.states import Pure, Tensors, tensors_of
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate, total
 
 MOST_STEPS = 10**7
@@ -19,16 +21,17 @@ MOST_STEPS = 10**7
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chain:
-    """dρ/dt = −i[H, ρ] + Σ γ (LρL† − ½{L†L, ρ}), from a product state until `time`.
+    """dρ/dt = −i[H, ρ] + Σ γ (LρL† − ½{L†L, ρ}), from `initial` until `time`.
 
     `hamiltonian` lists (operator, coefficient) and `jumps` lists (L, γ). An operator is a Pauli
-    string or a matrix, and stands on every site or bond. A coefficient or a rate is a number, one
+    string, a matrix or a `Qobj`, and stands on every site or bond. A coefficient or a rate is a number, one
     number for each site or bond, or a function of time that returns either. Functions are called
     once, here, at the middle of each step. Steps last `dt`, and also end at each of `breakpoints`
-    and at `time`. `initial` is a string of levels or a list of one-site vectors.
+    and at `time`. A TeNPy model may stand for the Hamiltonian, or among its terms.
+    `initial` is a string of levels, a list of one-site vectors, a whole vector or a TeNPy `MPS`.
 
     A step is second order in dt: even bonds (dt/2), noise (dt/2) from left to right,
-    odd bonds (dt), noise (dt/2) from right to left, even bonds (dt/2).
+    odd bonds (dt), noise (dt/2) from right to left, even bonds (dt/2). Jumps on bonds enclose the odd bonds.
 
     >>> chain = Chain(size=4, hamiltonian=[("ZZ", -1), ("X", 1)], jumps=[("Z", 0.1)], time=0.25, dt=0.1)
     >>> chain.grid
@@ -38,13 +41,13 @@ class Chain:
     size: int
     hamiltonian: Terms = ()
     jumps: Terms = ()
-    initial: str | Sequence[ArrayLike] | None = None
+    initial: Pure = None
     dimension: int = 2
     periodic: bool = False
     time: float
     dt: float = 0.05
     breakpoints: Sequence[float] = ()
-    product_state: Matrix = field(init=False, repr=False)
+    tensors: Tensors = field(init=False, repr=False)
     grid: Reals = field(init=False, repr=False)
     _hamiltonian: list[Term] = field(init=False, repr=False)
     _jumps: list[Term] = field(init=False, repr=False)
@@ -55,23 +58,33 @@ class Chain:
             size=checks.integer("size", self.size, 1),
             dimension=checks.integer("dimension", self.dimension, 2),
             periodic=checks.flag("periodic", self.periodic),
-            hamiltonian=as_terms("hamiltonian", self.hamiltonian),
+            hamiltonian=as_terms(
+                "hamiltonian", [self.hamiltonian] if hasattr(self.hamiltonian, "lat") else self.hamiltonian
+            ),
             jumps=as_terms("jumps", self.jumps),
             time=checks.real("time", self.time, 0),
             dt=checks.real("dt", self.dt, 0),
             breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
         )
         grid = _grid(self.time, self.dt, self.breakpoints)
+        terms = [each for term in self.hamiltonian for each in self._expanded(term)]
         where = self.size, self.dimension, self.periodic, (grid[:-1] + grid[1:]) / 2 if self.time else grid
         checks.store(
             self,
             grid=grid,
-            product_state=product_state(self.initial, self.size, self.dimension),
-            _hamiltonian=tabulate("hamiltonian", self.hamiltonian, *where),
+            tensors=tensors_of("initial", self.initial, self.size, self.dimension),
+            _hamiltonian=tabulate("hamiltonian", terms, *where),
             _jumps=tabulate("jumps", self.jumps, *where),
         )
         check_hamiltonian(self._hamiltonian)
         check_jumps(self._jumps)
+
+    def _expanded(self, term: Any) -> Terms:
+        if not hasattr(term, "lat"):
+            return [term]
+        if self.periodic:
+            raise ValueError("a TeNPy model gives an open chain, and periodic is True.")
+        return from_tenpy.hamiltonian(term, self.size, self.dimension)
 
     @property
     def random(self) -> bool:
@@ -97,19 +110,28 @@ class Chain:
         lengths = np.diff(self.grid)
         return np.where(np.isclose(lengths, self.dt, rtol=1e-9, atol=0), self.dt, lengths).tolist()
 
+    def _half_steps(self, width: int) -> list[tuple[Channel, ...]]:
+        """Return, for each step, the channel of half of it on each site or bond."""
+        terms, d = [term for term in self._jumps if term.width == width], self.dimension**width
+        jumps = np.array([term.operator for term in terms]).reshape(-1, d, d)
+        places = self.size if width == 1 else len(bonds(self.size, self.periodic))
+        channel = cache(lambda strengths: jump_channel(jumps, np.array(strengths)))
+        rows: list[tuple[Channel, ...]] = []
+        for k, dt in enumerate(self._durations):
+            if self._repeats(terms, k):
+                rows.append(rows[-1])
+                continue
+            rates = np.array([term.at(k).real for term in terms]).reshape(len(terms), places)
+            rows.append(tuple(channel(tuple(place)) for place in (rates.T * dt / 2).tolist()))
+        return rows
+
     @cached_property
     def _noise(self) -> list[tuple[Noise, Noise]]:
         """The noise of each step's two halves."""
-        jumps = np.array([term.operator for term in self._jumps]).reshape(-1, self.dimension, self.dimension)
-        channel = cache(lambda strengths: jump_channel(jumps, np.array(strengths)))
         halves = cache(lambda channels: (Noise(channels), Noise(channels, backward=True)))
         noise: list[tuple[Noise, Noise]] = []
-        for k, dt in enumerate(self._durations):
-            if self._repeats(self._jumps, k):
-                noise.append(noise[-1])
-                continue
-            rates = np.array([term.at(k).real for term in self._jumps]).reshape(-1, self.size)
-            noise.append(halves(tuple(channel(tuple(site)) for site in (rates.T * dt / 2).tolist())))
+        for row in self._half_steps(1):
+            noise.append(noise[-1] if noise and row is noise[-1][0].channels else halves(row))
         return noise
 
     @cached_property
@@ -119,20 +141,27 @@ class Chain:
         seam = len(supports) - 1 if self.periodic and self.size % 2 and self.size > 1 else len(supports)
         even, odd, last = slice(0, seam, 2), slice(1, seam, 2), slice(seam, None)
         steps: list[Step] = []
-        for k, (forward, backward) in enumerate(self._noise):
+        closing = None
+        for k, ((forward, backward), pairs) in enumerate(zip(self._noise, self._half_steps(2), strict=True)):
             repeats = self._repeats(self._hamiltonian, k)
             if repeats and self._repeats(self._hamiltonian, k - 1) and self._repeats(self._jumps, k):
                 steps.append(steps[-1])
                 continue
             if not repeats:
                 half = _exponential(self._local_hamiltonians(k, supports), self._durations[k] / 2)
+            opening = half[even] @ closing.gates if closing else half[even]
             closing = Layer(supports[even], half[even])
-            opening = half[even] @ steps[-1].closing.gates if steps else half[even]  # type: ignore[union-attr]
             inner = [Layer(supports[odd], half[odd] @ half[odd])]
             if supports[last]:
                 inner = [Layer(supports[last], half[last]), *inner, Layer(supports[last], half[last])]
-            inner[-1] = inner[-1]._replace(noise=backward)
-            steps.append(Step((Layer(supports[even], opening, forward), *inner), closing))
+            jumps = [
+                Operation(sites, (Stage(channel, (0, 1)),))
+                for sites, channel in zip(supports, pairs, strict=False)
+                if len(channel.kraus) > 1
+            ]
+            last_gates = Layer((), half[:0]) if jumps else inner.pop()
+            middle = *jumps[::-1], *inner, *jumps, last_gates._replace(noise=backward)
+            steps.append(Step((Layer(supports[even], opening, forward), *middle), (closing,)))
         return steps
 
     def _repeats(self, terms: list[Term], k: int) -> bool:

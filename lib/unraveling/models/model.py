@@ -1,13 +1,11 @@
-"""What a model gives to an engine: a product state, and steps made of layers."""
+"""What a model gives to an engine: an initial state, and steps made of layers and operations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 
@@ -37,15 +35,33 @@ class Layer(NamedTuple):
     noise: Noise | None = None
 
 
-class Step(NamedTuple):
-    """The layers between two times of a model's grid.
+class Stage(NamedTuple):
+    """A channel on adjacent `legs` among an operation's sites. A gate is a channel with one operator."""
 
-    `closing` holds gates that end this step, but that the next step has merged into its own.
-    They act only on the copy of the state that is measured, so measuring changes no outcome.
+    channel: Channel
+    legs: Sites
+
+
+class Operation(NamedTuple):
+    """Gates and channels within a few sites. An engine reads and writes its state once for all of them."""
+
+    sites: Sites  # rising, but for (L − 1, 0) on a ring; only a pair may lie apart
+    stages: tuple[Stage, ...]
+
+    @property
+    def outcomes(self) -> int:
+        return sum(len(stage.channel.kraus) > 1 for stage in self.stages)
+
+
+class Step(NamedTuple):
+    """What happens between two times of a model's grid.
+
+    `closing` holds what ends this step, but what a later step has merged into its own layers.
+    It acts only on the copy of the state that is measured, so measuring changes no outcome.
     """
 
-    layers: tuple[Layer, ...]
-    closing: Layer | None = None
+    layers: tuple[Layer | Operation, ...]
+    closing: tuple[Layer | Operation, ...] = ()
 
 
 @runtime_checkable
@@ -66,8 +82,8 @@ class Model(Protocol):
         """Whether the gates differ between trajectories."""
 
     @property
-    def product_state(self) -> Matrix:
-        """The initial vector of each site: (size, dimension)."""
+    def tensors(self) -> tuple[Matrix, ...]:
+        """The initial state, as right isometries with legs (left, site, right)."""
 
     @property
     def grid(self) -> Reals:
@@ -75,7 +91,7 @@ class Model(Protocol):
 
     @property
     def all_channels(self) -> tuple[Channel, ...]:
-        """Every distinct channel that the steps use."""
+        """Every distinct channel in the noise of the layers."""
 
     def steps(self, rng: np.random.Generator) -> Iterable[Step]: ...
 
@@ -85,29 +101,13 @@ def bonds(size: int, periodic: bool) -> tuple[Sites, ...]:
     return tuple((i, (i + 1) % size) for i in range(size if periodic and size > 1 else size - 1))
 
 
-def product_state(initial: str | Sequence[ArrayLike] | None, size: int, dimension: int) -> Matrix:
-    """Return unit vectors from a string or list of levels, or a list of one-site vectors. None is |0…0⟩."""
-    if initial is None:
-        initial = "0" * size
-    if isinstance(initial, str):
-        if wrong := set(initial) - {str(level) for level in range(dimension)}:
-            raise ValueError(
-                f"initial has the level {min(wrong)!r}, but levels go from 0 to {dimension - 1}."
-            )
-        if len(initial) != size:
-            raise ValueError(f"initial names {len(initial)} sites, but size is {size}.")
-        return np.eye(dimension, dtype=complex)[[int(level) for level in initial]]
-    vectors = checks.array("initial", initial)
-    if vectors.shape == (size,) and np.isin(vectors, range(dimension)).all():
-        return np.eye(dimension, dtype=complex)[vectors.real.astype(int)]
-    if vectors.shape == (size, dimension, 1):  # column vectors
-        vectors = vectors[..., 0]
-    if vectors.shape != (size, dimension):
-        raise ValueError(
-            f"initial has shape {vectors.shape}, but must be a string of {size} levels "
-            f"or {size} vectors of length {dimension}."
-        )
-    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
-    if not norms.all():
-        raise ValueError(f"initial has the zero vector on site {norms.argmin()}.")
-    return vectors / norms
+def operations(layer: Layer, size: int, backward: bool | None = None) -> Iterator[tuple[Operation, Sites]]:
+    """Yield each gate with the noise that follows it, and the sites of that noise, in the layer's order."""
+    gates = dict(zip(layer.supports, layer.gates, strict=True))
+    noise = layer.noise
+    idle = [(site,) for site in set(range(size)).difference(*gates)] if noise else []
+    for sites in sorted([*gates, *idle], reverse=noise.backward if noise else bool(backward)):
+        noisy = sites[:: -1 if noise.backward else 1] if noise else ()
+        stages = [Stage(Channel([gates[sites]]), tuple(range(len(sites))))] if sites in gates else []
+        stages += [Stage(noise.channels[site], (sites.index(site),)) for site in noisy] if noise else []
+        yield Operation(sites, tuple(stages)), noisy

@@ -1,16 +1,16 @@
 """Brickwork circuits of Haar-random gates with noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix, Operators, Reals
-from unraveling.models.model import Layer, Noise, Step, bonds, product_state
+from unraveling.channels.operators import Operators, Reals
+from unraveling.models.model import Layer, Noise, Step, bonds
+from unraveling.models.states import Pure, Tensors, tensors_of
 from unraveling.seeds import Stream, generator
 
 _BATCH = 32  # layers whose gates are drawn in one call; the gates do not depend on it
@@ -29,8 +29,8 @@ class RandomCircuit:
     depth: int
     periodic: bool = False
     gate_seed: int | None = None
-    initial: str | Sequence[ArrayLike] | None = None
-    product_state: Matrix = field(init=False, repr=False)
+    initial: Pure = None
+    tensors: Tensors = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Channel):
@@ -44,7 +44,7 @@ class RandomCircuit:
         )
         if self.periodic and self.size % 2:
             raise ValueError(f"bricks close into a ring only at an even size, not {self.size}.")
-        checks.store(self, product_state=product_state(self.initial, self.size, self.dimension))
+        checks.store(self, tensors=tensors_of("initial", self.initial, self.size, self.dimension))
 
     @property
     def dimension(self) -> int:

@@ -75,8 +75,6 @@ def check_hamiltonian(terms: list[Term]) -> None:
 
 def check_jumps(terms: list[Term]) -> None:
     for term in terms:
-        if term.width != 1:
-            raise ValueError(f"{term.name} acts on two sites, but a jump operator must act on one.")
         if wrong := term.values[(term.values.imag != 0) | (term.values.real < 0)].tolist():
             rate = wrong[0] if wrong[0].imag else wrong[0].real
             raise ValueError(f"{term.name} has the rate {rate:g}, but a rate must be real and not negative.")

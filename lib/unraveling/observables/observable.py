@@ -1,13 +1,15 @@
 """What an observable asks, and what an engine's state answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Protocol
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from unraveling.channels.operators import Matrix, Reals
 from unraveling.models.model import Model, Sites
+from unraveling.models.states import Tensors
 
 States = Literal["pure", "mixed", "any"]  # trajectories, density matrices, or both
 
@@ -16,7 +18,19 @@ class Snapshot(Protocol):
     """A state at one time. For a density engine it is ρ, read as a vector where entanglement is asked."""
 
     def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
-        """Return ⟨operator⟩ on each of `supports`."""
+        """Return ⟨operator⟩ on each of `supports`, which are sites or bonds."""
+
+    def product(self, operators: Mapping[int, Matrix]) -> complex:
+        """Return the expectation of a product of operators, given by site."""
+
+    def correlations(self, first: Matrix, site: int, second: Matrix) -> Iterable[complex]:
+        """Return ⟨first_site second_j⟩ for each j on the right of `site`."""
+
+    def sample(self, uniforms: Reals) -> NDArray[np.intp]:
+        """Return levels with dims (shot, site), each drawn by its own uniform number."""
+
+    def fidelity(self, target: Tensors) -> float:
+        """Return ⟨target|ρ|target⟩."""
 
     def spectrum(self, region: Sites) -> Reals:
         """Return the squared Schmidt values between `region` and the rest. They sum to 1."""
@@ -46,3 +60,7 @@ class Observable(ABC):
 
     @abstractmethod
     def measure(self, state: Snapshot, model: Model) -> ArrayLike: ...
+
+    def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> ArrayLike:
+        """Measure. An observable that draws random numbers overrides this."""
+        return self.measure(state, model)

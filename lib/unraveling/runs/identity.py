@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 from unraveling.channels.channel import Channel
 from unraveling.models.chain import Chain
+from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
+from unraveling.models.states import Tensors, largest_bond
 
 
 class Unidentified(ValueError):
@@ -52,12 +54,19 @@ def _state(value: Any) -> dict[str, Any]:
         steps = np.diff(value.grid)
         return _options(value, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints") | {
             "steps": [len(steps), _distinct(steps)],
-            "initial": _distinct(value.product_state),
+            "initial": _initial(value.tensors),
             "hamiltonian": [[t.operator, _coefficients(t.values, steps)] for t in value._hamiltonian],
             "jumps": [[t.operator, _coefficients(t.values, steps)] for t in value._jumps],
         }
     if kind is RandomCircuit:
-        return _options(value) | {"initial": _distinct(value.product_state)}
+        return _options(value, "initial") | {"initial": _initial(value.tensors)}
+    if kind is Circuit:
+        layers = [[[describe(channel), sites] for channel, sites in layer] for layer in value.layers]
+        return _options(value, "operations", "initial", "readout") | {
+            "initial": _initial(value.tensors),
+            "layers": {"sha256": hashlib.sha256(json.dumps(layers).encode()).hexdigest()},
+            "readout": {str(site): matrix for site, matrix in (value.readout or {}).items()},
+        }
     if kind.__module__.startswith("unraveling.") and is_dataclass(value):
         return _options(value)
     if getattr(value, "identity", None) is None:
@@ -75,6 +84,10 @@ def _options(value: Any, *omitted: str) -> dict[str, Any]:
     """Return the fields that are not at their default, so that a new option moves no old hash."""
     given = {f: getattr(value, f.name) for f in fields(value) if f.init and f.name not in omitted}
     return {f.name: v for f, v in given.items() if f.default is MISSING or describe(v) != describe(f.default)}
+
+
+def _initial(tensors: Tensors) -> Any:
+    return _distinct(np.array(tensors)[:, 0, :, 0]) if largest_bond(tensors) == 1 else tensors
 
 
 def _coefficients(table: NDArray[Any], steps: NDArray[Any]) -> Any:

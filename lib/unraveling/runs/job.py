@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 from unraveling import checks, observables, schemes
 from unraveling.channels.operators import Reals
 from unraveling.engines.engine import Engine, State
-from unraveling.models.model import Layer, Model, Step
+from unraveling.models.model import Layer, Model, Operation, Step
 from unraveling.observables import Requests
-from unraveling.observables.observable import Observable
+from unraveling.observables.observable import Observable, Snapshot
 from unraveling.runs import identity
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
@@ -63,7 +63,7 @@ class Job:
         keep_states: bool = False,
     ) -> Job:
         if isinstance(model, type) or not isinstance(model, Model):
-            raise ValueError(f"the model must be a RandomCircuit or a Chain, not {model!r}.")
+            raise ValueError(f"the model must be a Circuit, a RandomCircuit or a Chain, not {model!r}.")
         if not isinstance(engine, Engine):
             raise ValueError(
                 f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
@@ -89,6 +89,7 @@ class Job:
             "time",
             "site",
             "bond",
+            *(dim for each in self.observables.values() for dim in each.coordinates(self.model)),
             "real_imag",
             "provenance",
             ".",
@@ -173,31 +174,31 @@ class Job:
         rows, step = [], Step(())
         for done, stop in zip([0, *self.stops], self.stops, strict=False):
             for count, step in enumerate(islice(steps, stop - done), done + 1):
-                for layer in step.layers:
-                    state.apply(layer, _uniforms(layer, outcomes))
+                _advance(state, step.layers, outcomes)
                 tick(count / self.stops[-1])
-            rows.append(self._measure(state, step.closing, last=stop == self.stops[-1]))
+            measured = state.copy() if step.closing and stop != self.stops[-1] else state
+            rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, stop)
+            _advance(measured, step.closing, rng)
+            rows.append(self._measure(snapshot := measured.snapshot(), rng))
         values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        final = state.snapshot().export() if self.keep_states else None
+        final = snapshot.export() if self.keep_states else None
         return Record(trajectory, values, time.thread_time() - began, identity.environment(), final)
 
-    def _measure(self, state: State, closing: Layer | None, last: bool) -> dict[str, ArrayLike]:
-        if closing:
-            state = state if last else state.copy()
-            state.apply(closing, _NO_UNIFORMS)
-        snapshot = state.snapshot()
-        row = {
-            name: observable.measure(snapshot, self.model) for name, observable in self.observables.items()
-        }
+    def _measure(self, snapshot: Snapshot, rng: np.random.Generator) -> dict[str, ArrayLike]:
+        row = {name: each.read(snapshot, self.model, rng) for name, each in self.observables.items()}
         return row | {name: getattr(snapshot, name) for name in self.engine.diagnostics}
 
 
-def _uniforms(layer: Layer, rng: np.random.Generator) -> Reals:
-    """Draw one number for each outcome, in the order of the noise, and return them by site."""
-    if not layer.noise:
-        return _NO_UNIFORMS
-    uniforms = rng.random(len(layer.noise.channels))
-    return uniforms[::-1].copy() if layer.noise.backward else uniforms
+def _advance(state: State, layers: Sequence[Layer | Operation], rng: np.random.Generator) -> None:
+    """Draw one number for each outcome, in their order. A layer takes them by site."""
+    for layer in layers:
+        if isinstance(layer, Operation):
+            state.operate(layer, rng.random(layer.outcomes))
+        elif not layer.noise:
+            state.apply(layer, _NO_UNIFORMS)
+        else:
+            uniforms = rng.random(len(layer.noise.channels))
+            state.apply(layer, uniforms[::-1].copy() if layer.noise.backward else uniforms)
 
 
 def _nearest(grid: Reals, times: Reals) -> NDArray[np.intp]:

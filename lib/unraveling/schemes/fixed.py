@@ -10,6 +10,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators
 from unraveling.schemes.scheme import Rule
 from unraveling.schemes.spin_model import best_rotation
+from unraveling.schemes.weak import weak_measurements
 
 
 class Fixed(ABC):
@@ -23,6 +24,8 @@ class Fixed(ABC):
 
     def rule(self, channel: Channel) -> Rule:
         return Rule(self.kraus(channel).copy())
+
+    joint_rule = rule
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class SpinModel(Fixed):
 
     Ties go to the real rotation θ = φ = π/4. For damping every φ ties, yet a Hamiltonian tells them
     apart: `phi` holds φ at another value, for every channel with two minimal operators.
+    A channel on two sites is unraveled as `weak_measurements`.
     """
 
     phi: float | None = None
@@ -70,3 +74,6 @@ class SpinModel(Fixed):
 
     def unravel(self, channel: Channel) -> Channel:
         return channel.minimal().rotate(best_rotation(channel, self.phi))
+
+    def joint_rule(self, channel: Channel) -> Rule:
+        return Rule(weak_measurements(channel))

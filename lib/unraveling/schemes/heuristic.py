@@ -11,6 +11,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, density_matrix
 from unraveling.schemes.isometries import minimize
 from unraveling.schemes.scheme import Rule
+from unraveling.schemes.weak import weak_measurements
 
 _TINY = 1e-300
 
@@ -22,6 +23,7 @@ class Heuristic:
     A qubit has a closed form. A qudit takes a numerical search from `starts` starting points, over
     the unitaries on the minimal set or, if `outcomes` is larger than that set, over isometries.
     `search=True`, or a number of `outcomes`, makes a qubit take the search too.
+    Otherwise a channel on two sites is unraveled as `weak_measurements`, whatever the state.
 
     >>> from unraveling import dephasing
     >>> Heuristic().kraus(dephasing(0.1), np.eye(2) / 2).shape
@@ -61,6 +63,9 @@ class Heuristic:
         from unraveling.schemes.wootters import optimal_rule
 
         return optimal_rule(channel)
+
+    def joint_rule(self, channel: Channel) -> Rule | None:
+        return None if self.search or self.outcomes else Rule(weak_measurements(channel))
 
 
 def mean_entropy(kraus: Channel | ArrayLike, rho: ArrayLike) -> float:

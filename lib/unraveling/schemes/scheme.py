@@ -33,14 +33,15 @@ class Rule(NamedTuple):
         return follow(self.address, self.kraus, rho)
 
 
-def offered_rule(scheme: Scheme, channel: Channel) -> Rule | None:
-    """Return what the scheme's optional method `rule(channel)` offers.
+def offered_rule(scheme: Scheme, channel: Channel, width: int = 1) -> Rule | None:
+    """Return what the scheme's optional method `rule(channel)` offers, or `joint_rule` for several sites.
 
     A subclass that overrides only `kraus` means to choose otherwise than the rule that it inherits.
     """
+    name = "rule" if width == 1 else "joint_rule"
     for parent in type(scheme).__mro__:
-        if "rule" in vars(parent):
-            return scheme.rule(channel)  # type: ignore[attr-defined]
+        if name in vars(parent):
+            return getattr(scheme, name)(channel)
         if "kraus" in vars(parent):
             break
     return None

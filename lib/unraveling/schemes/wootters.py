@@ -11,6 +11,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import PAULI, Matrix, Operators, Reals
 from unraveling.compiled import rule
 from unraveling.schemes.scheme import Rule
+from unraveling.schemes.weak import half_phases, takagi
 
 _HADAMARD = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 
@@ -28,18 +29,9 @@ def _takagi(kraus: Operators) -> tuple[Operators, Reals]:
     """Rotate the set so that τ_ab = ½ tr(K_aᵀ ε K_b εᵀ), whose diagonal is det K_a, is diag(λ1 ≥ λ2 ≥ …)."""
     epsilon = 1j * PAULI["Y"]
     tau = np.einsum("aij,bij->ab", kraus, epsilon @ kraus @ epsilon.T) / 2
-    # A diagonal τ needs no rotation, and an eigensolver would pick among its equal values by rounding.
-    if np.abs(tau - np.diag(tau.diagonal())).max() < 1e-14:
-        kraus = kraus[np.argsort(-np.abs(tau.diagonal()).round(13), kind="stable")]
-    else:
-        vectors = np.linalg.eigh(np.block([[tau.real, -tau.imag], [-tau.imag, -tau.real]]))[1]
-        x, y = np.split(vectors[:, ::-1][:, : len(kraus)], 2)
-        kraus = np.tensordot(np.linalg.qr(x + 1j * y).Q.T, kraus, 1)  # QR mends the columns with λ = 0
+    kraus = np.tensordot(takagi(tau), kraus, 1)
     determinants = kraus[:, 0, 0] * kraus[:, 1, 1] - kraus[:, 0, 1] * kraus[:, 1, 0]
-    values = np.abs(determinants)
-    # The cut of the square root lies off the real axis, where the usual determinants are.
-    phases = np.where(values > 1e-15, np.angle(determinants * np.exp(-1j)) + 1, 0)
-    return kraus * np.exp(-0.5j * phases)[:, None, None], values
+    return kraus * half_phases(determinants).conj()[:, None, None], np.abs(determinants)
 
 
 def _disentangling(kraus: Operators, values: Reals) -> Operators:

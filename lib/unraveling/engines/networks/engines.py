@@ -11,6 +11,7 @@ from unraveling.engines.density import DensityMatrix
 from unraveling.engines.engine import Engine, Precision, State, check_precision, count_sites
 from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
+from unraveling.models.states import largest_bond
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,11 +52,19 @@ class Network(Engine):
                 f"{type(self).__name__} cannot run a periodic model: it needs open ends. "
                 f"Set periodic=False, or use {type(self._exact).__name__}()."
             )
+        if not self.pure and (bond := largest_bond(model.tensors)) ** 2 > self.max_bond:
+            raise ValueError(
+                f"the initial state has bond dimension {bond}, so its density matrix needs {bond**2}. "
+                f"Raise max_bond, or compress the state."
+            )
+
+    def bonds(self, size: int, d: int) -> list[int]:
+        """Return the largest dimension that each bond can reach."""
+        return [min(self.max_bond, d ** min(i, size - i, 64)) for i in range(size + 1)]
 
     def memory(self, model: Model, dense: bool) -> int:
         d, item = (model.dimension, 16) if self.pure else (model.dimension**2, 8)
-        bonds = [min(self.max_bond, d ** min(i, model.size - i, 64)) for i in range(model.size + 1)]
-        entries = [left * d * right for left, right in pairwise(bonds)]
+        entries = [left * d * right for left, right in pairwise(self.bonds(model.size, d))]
         # The state, a copy that is measured and its canonical form; and the work space of one split.
         return item * (3 * sum(entries) + 10 * d * max(entries)) + dense * self._exact.memory(model, dense)
 

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.channels.operators import Matrix, Reals
 from unraveling.engines import dense, liouville
-from unraveling.engines.dense import Tensor
-from unraveling.engines.networks.train import Canonical, Train
-from unraveling.engines.networks.truncation import Split
-from unraveling.models.model import Model, Noise, Sites
+from unraveling.engines.dense import Levels, Tensor
+from unraveling.engines.networks.train import Train, TrainSnapshot
+from unraveling.models.model import Layer, Model, Operation, Sites, operations
+from unraveling.models.states import Tensors, contracted
 
 if TYPE_CHECKING:
     from unraveling.engines.networks.engines import Network
@@ -23,72 +22,95 @@ class MixedTrain(Train):
     """ρ is e^log_norm times the tensors. Nothing restores its trace, so the drift shows what was lost."""
 
     def __init__(self, model: Model, settings: Network) -> None:
-        super().__init__(liouville.pure_sites(model.product_state), settings)
-        self.dimension, self.log_norm = model.dimension, 0.0
+        super().__init__([liouville.doubled(tensor) for tensor in model.tensors], settings)
+        self.dimension = model.dimension
 
-    def matrices(self, gates: Operators) -> Tensor:
-        return liouville.gate_matrices(gates, self.dimension)
+    def apply(self, layer: Layer, uniforms: Reals) -> None:
+        backward = self.backward(layer)
+        for operation, _ in operations(layer, self.size, backward):
+            self.operate(operation, uniforms, backward)
 
-    def with_noise(self, gate: Tensor, theta: Tensor, sites: Sites, noise: Noise, uniforms: Reals) -> Tensor:
-        operator = gate.reshape(*theta.shape[1:-1], -1)  # (site, …, input)
-        for leg, site in enumerate(sites):
-            operator = dense.act(operator, liouville.channel_matrix(noise.channels[site]), (leg,))
-        return operator.reshape(gate.shape)
-
-    def account(self, result: Split) -> None:
-        self.log_norm += np.log(result.norm)
+    def operate(self, operation: Operation, uniforms: Reals, backward: bool | None = None) -> None:
+        self.act(operation.sites, lambda theta: liouville.matrix(operation, self.dimension), backward)
 
     def snapshot(self) -> MixedSnapshot:
         return MixedSnapshot(self)
 
 
-class MixedSnapshot:
+class MixedSnapshot(TrainSnapshot):
     """Measurements on ρ/tr ρ."""
 
     def __init__(self, train: MixedTrain) -> None:
-        self.train, self.bond_dimension = train, train.bond_dimension
-        self.discarded_weight, self.worst_bond_weight = train.discarded.sum(), train.discarded.max()
-        traced = [np.sqrt(train.dimension) * tensor[:, 0] for tensor in train.tensors]  # (left, right)
-        self.left, log_trace = _partial_products(traced)
+        super().__init__(train)
+        self.dimension, self.own = train.dimension, train.tensors
+        traced = [np.sqrt(train.dimension) * tensor[:, 0] for tensor in self.own]  # (left, right)
+        self.left, self.norms = _partial_products(traced)
         self.right = _partial_products([matrix.T for matrix in reversed(traced)])[0][::-1]
-        self.trace_drift = float(self.left[-1][0] * np.exp(log_trace + train.log_norm) - 1)
+        self.trace_drift = float(
+            self.left[-1][0] * np.exp(np.log(self.norms).sum() + train.row.log_norm[0]) - 1
+        )
 
     def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
         def local(sites: Sites) -> Reals:
             block = self.left[sites[0]]
             for site in sites:
-                block = np.tensordot(block, self.train.tensors[site], 1)
+                block = np.tensordot(block, self.own[site], 1)
             return (block @ self.right[sites[-1] + 1]).ravel()
 
-        return liouville.expectations(operator, map(local, supports), self.train.dimension)
+        return liouville.expectations(operator, map(local, supports), self.dimension)
 
-    @cached_property
-    def canonical(self) -> Canonical:
-        return Canonical(self.train)
+    def before(self, site: int) -> Tensor:
+        return self.left[site]
 
-    def spectrum(self, region: Sites) -> Reals:
-        if region != tuple(range(len(region))):
-            return dense.spectrum(self.train.contracted(), region)
-        return self.canonical.spectrum(len(region))
+    def past(self, left: Tensor, site: int, operator: Matrix | None) -> Tensor:
+        weights = liouville.coefficients(
+            np.eye(self.dimension) if operator is None else operator, self.dimension
+        )
+        return weights @ np.tensordot(left, self.own[site], 1) / self.norms[site]
+
+    def closed(self, left: Tensor, site: int) -> complex:
+        return left @ self.right[site] / (self.left[site] @ self.right[site])
+
+    def sample(self, uniforms: Reals) -> Levels:
+        """Where truncation has made a probability negative, it counts as 0."""
+        left, levels = np.ones((len(uniforms), 1)), []  # one row for each shot
+        for site, tensor in enumerate(self.own):
+            branches = np.tensordot(left, liouville.populations(self.dimension) @ tensor, 1)
+            weights = branches @ self.right[site + 1]
+            level, left = dense.branch(
+                branches, weights / weights.sum(axis=1, keepdims=True), uniforms[:, site]
+            )
+            left = left / np.linalg.norm(left, axis=1, keepdims=True)
+            levels.append(level)
+        return np.transpose(levels)
+
+    def fidelity(self, target: Tensors) -> float:
+        left = np.ones((1, 1, 1))  # (bra, operator, ket)
+        for ket, tensor in zip(target, self.export(), strict=True):
+            left = np.einsum(
+                "xay,xiu,aijb,yjv->ubv", left, ket.conj(), tensor, ket, optimize=("greedy", 2**40)
+            )
+        return left.item().real
 
     def dense(self) -> Matrix:
-        return liouville.to_matrix(self.train.contracted(), self.train.dimension)
+        return liouville.to_matrix(contracted(self.own), self.dimension)
 
     def export(self) -> list[Tensor]:
         """Return tensors with legs (left, row, column, right) whose product is ρ/tr ρ."""
-        basis, size = liouville.basis(self.train.dimension), len(self.train.tensors)
-        tensors = [np.einsum("apb,pij->aijb", tensor, basis) for tensor in self.train.tensors]
-        scale = np.exp((self.train.log_norm - np.log(complex(1 + self.trace_drift))) / size)
-        return [scale * tensor for tensor in tensors]
+        basis = liouville.basis(self.dimension)
+        tensors = [
+            np.einsum("apb,pij->aijb", t, basis) / n for t, n in zip(self.own, self.norms, strict=True)
+        ]
+        return [*tensors[:-1], tensors[-1] * self.left[-1][0]]
 
 
-def _partial_products(matrices: list[Tensor]) -> tuple[list[Reals], float]:
-    """Return the products of the first 0, 1, … matrices as unit vectors, and the log of the last norm."""
-    products, log_norm = [np.ones(1)], 0.0
+def _partial_products(matrices: list[Tensor]) -> tuple[list[Reals], list[float]]:
+    """Return the products of the first 0, 1, … matrices as unit vectors, and the norms divided out."""
+    products, norms = [np.ones(1)], []
     for matrix in matrices:
         product = products[-1] @ matrix
-        if not (norm := np.linalg.norm(product)):
+        if not (norm := float(np.linalg.norm(product))):
             raise ValueError("truncation has removed the whole trace of ρ. Raise max_bond.")
         products.append(product / norm)
-        log_norm += np.log(norm)
-    return products, log_norm
+        norms.append(norm)
+    return products, norms

@@ -1,91 +1,86 @@
 """Splitting a two-site tensor: nearly all the time of a tensor network goes here."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import linalg
 
-from unraveling.engines import dense
+from unraveling.channels.operators import Reals
+from unraveling.compiled import kernel
 from unraveling.engines.dense import Tensor
+from unraveling.engines.networks.blas import fortran
 
 GRAM_FLOOR = 1e-14  # a Gram matrix cannot tell smaller weights from zero
-SUBSPACE_BOND = 24  # below this a full factorisation costs little more than the interpreter
+SUBSPACE_BOND = 8  # below this a full factorisation costs little more
 SUBSPACE_OVERLAP = 0.9  # the weight that the old Schmidt vectors must still span
+_LOWER, _NO = np.uint8(ord("L")), np.uint8(ord("N"))
 
 
-class Split(NamedTuple):
-    """θ ≈ norm · isometry @ rest, where `rest` has norm 1. `discarded` is the share of ‖θ‖² that is lost."""
+@kernel
+def split(
+    theta: Tensor, old: Tensor, max_bond: int, cutoff: float, exact: bool
+) -> tuple[Tensor, Tensor, float, float]:
+    """Return isometry, rest, norm and the share of ‖θ‖² that is lost, where θ ≈ norm · isometry @ rest.
 
-    isometry: Tensor
-    rest: Tensor
-    discarded: float
-    norm: float
-
-
-def split(theta: Tensor, old: Tensor, max_bond: int, cutoff: float, exact: bool) -> Split:
-    """Truncate θ. The orthonormal rows of `old` are the right factor that it had before the gate.
-
-    Whichever way the isometry is found, `rest` is θ projected on it, so the discarded weight is exact.
+    The orthonormal rows of `old` are the right factor that θ had before the gate. Whichever way the
+    isometry is found, `rest` is θ projected on it, so the lost weight is exact.
     """
-    total = _weight(theta)
-    isometry = svd(theta)[0][:, :max_bond] if exact else _leading_vectors(theta, total, old, max_bond, cutoff)
-    rest = isometry.conj().T @ theta
-    weights = np.vecdot(rest, rest).real
-    kept = weights >= min(cutoff * total, weights.max())
-    if not kept.all():
-        isometry, rest = isometry[:, kept], rest[kept]
-    weight = weights[kept].sum(dtype=float)
-    discarded = 1 - weight / total
-    return Split(
-        isometry, rest * float(weight) ** -0.5, discarded if discarded > GRAM_FLOOR else 0.0, np.sqrt(weight)
-    )
+    total = _weights(theta).sum()
+    isometry = np.ascontiguousarray(_leading_vectors(theta, total, old, max_bond, cutoff, exact))
+    rest = np.conj(isometry).T @ theta
+    weights = _weights(rest)
+    kept = np.flatnonzero(weights >= min(cutoff * total, weights.max()))
+    if len(kept) < len(rest):
+        isometry, rest = np.ascontiguousarray(isometry[:, kept]), rest[kept]
+    weight = weights[kept].sum()
+    rest *= rest.dtype.type(weight**-0.5)
+    return isometry, rest, weight**0.5, 1 - weight / total if 1 - weight / total > GRAM_FLOOR else 0.0
 
 
-def _leading_vectors(theta: Tensor, total: float, old: Tensor, max_bond: int, cutoff: float) -> Tensor:
+@kernel
+def _leading_vectors(
+    theta: Tensor, total: float, old: Tensor, max_bond: int, cutoff: float, exact: bool
+) -> Tensor:
     """Return θ's leading left Schmidt vectors by the cheapest way that is good enough. `total` is ‖θ‖²."""
-    bond = min(max_bond, *theta.shape)
-    if len(old) == bond >= SUBSPACE_BOND:
+    bond = min(max_bond, min(theta.shape))
+    if not exact and len(old) == bond and (bond >= SUBSPACE_BOND or bond == min(theta.shape)):
         # A short time step leaves the Schmidt vectors close to the old ones: one subspace iteration will do.
-        image = theta @ old.conj().T
-        if _weight(image) > SUBSPACE_OVERLAP * total:
+        image = theta @ np.conj(old).T
+        if _weights(image).sum() > SUBSPACE_OVERLAP * total:
             return qr(image)[0]
-    if cutoff >= GRAM_FLOOR or len(old) == bond < min(theta.shape):
-        gram = dense.gram(theta.astype(np.promote_types(theta.dtype, float), copy=False))
-        return np.linalg.eigh(gram)[1][:, ::-1][:, :bond].astype(theta.dtype)
-    return svd(theta)[0][:, :bond]
+    if exact or (cutoff < GRAM_FLOOR and not len(old) == bond < min(theta.shape)):
+        try:
+            return np.linalg.svd(theta, False)[0][:, :bond]
+        except Exception:  # LAPACK's driver now and then fails to converge
+            pass
+    return np.linalg.eigh(theta @ np.conj(theta).T)[1][:, ::-1][:, :bond]
 
 
+@kernel
 def qr(matrix: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the thin QR factors, straight from LAPACK, which at small bonds halves the time."""
-    if matrix.shape[0] >= matrix.shape[1] >= SUBSPACE_BOND and (factors := _cholesky_qr(matrix)):
-        return factors
-    factor, expand = linalg.get_lapack_funcs(("geqrf", "orgqr"), (matrix,))
-    rank, work = min(matrix.shape), 64 * max(matrix.shape)
-    packed, reflectors, *_ = factor(matrix, lwork=work)
-    triangle = np.triu(packed[:rank])
-    return expand(packed[:, :rank], reflectors, lwork=work, overwrite_a=True)[0], triangle
-
-
-def _cholesky_qr(matrix: Tensor) -> tuple[Tensor, Tensor] | None:
-    """Return R from M†M = R†R and Q = MR⁻¹, in half the time of reflections, if M is well conditioned.
+    """Return the thin QR factors: from M†M = R†R and Q = MR⁻¹ if M is well conditioned, in half the time.
 
     At condition κ, Q loses orthogonality as κ², but only where the state has weight 1/κ².
     """
-    gram = dense.gram(matrix.T)
-    floors = np.finfo(gram.dtype).eps ** 0.5 * gram.diagonal().real  # independent of the columns before
-    triangle, failed = linalg.get_lapack_funcs("potrf", (gram,))(gram, lower=True, overwrite_a=True)  # Rᵀ
-    if failed or (triangle.diagonal().real ** 2 < floors).any():
-        return None
-    return linalg.get_blas_funcs("trsm", (matrix,))(1.0, triangle, matrix.T, lower=True).T, triangle.T
+    rows, n = matrix.shape
+    if rows >= n:
+        # Fortran sees each matrix transposed.
+        r, one, info = np.zeros((n, n), matrix.dtype), np.ones(1, matrix.dtype), np.zeros(1, np.int32)
+        fortran("herk", (_LOWER, _NO, n, rows, one, matrix, n, one, r, n))
+        floors = np.finfo(matrix.real.dtype).eps ** 0.5 * np.diag(r).real
+        fortran("potrf", (_LOWER, n, r, n, info))
+        if not info[0] and (np.diag(r).real ** 2 > floors).all():
+            inverse = r.copy()
+            fortran("trtri", (_LOWER, _NO, n, inverse, n, info))
+            return matrix @ inverse, r
+    q, r = np.linalg.qr(matrix)
+    return np.ascontiguousarray(q), np.ascontiguousarray(r)
 
 
-def svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    try:
-        return np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:  # the fast driver now and then fails to converge
-        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-
-
-def _weight(tensor: Tensor) -> float:
-    entries = tensor.ravel(order="K")  # in the order of memory, or a transposed matrix would be copied
-    return float(np.vdot(entries, entries).real)
+@kernel
+def _weights(matrix: Tensor) -> Reals:
+    """Return the squared norm of each row."""
+    weights = np.empty(len(matrix))
+    for k in range(len(matrix)):
+        total = matrix.real.dtype.type(0)
+        for j in range(matrix.shape[1]):
+            total += (matrix[k, j] * matrix[k, j].conjugate()).real
+        weights[k] = total
+    return weights

@@ -1,16 +1,14 @@
 """Whole layers in compiled code.
 
-A row of gates is cut into blocks of one or two qubits, (first site, width, index of the gate or −1).
 `like` is any array of the complex type that goes with the state's precision.
 `pending` holds each site's last diagonal Kraus operator, which waits to be merged into its next gate.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.compiled import kernel
-from unraveling.engines.pairs import marginal, then
+from unraveling.engines.pairs import Blocks, marginal, then
 from unraveling.engines.qubits.passes import (
     Planes,
     close_ring,
@@ -23,7 +21,6 @@ from unraveling.engines.qubits.passes import (
 )
 from unraveling.engines.sampling import Rules, draw_at
 
-Blocks = NDArray[np.int64]
 LEAF_QUBITS = 14
 
 

@@ -154,13 +154,37 @@ def _square(x: complex) -> float:
 
 
 @kernel
-def _gram(state: Planes, layout: Layout, rho: Matrix) -> None:
-    count, zero = len(state[0]) >> 2, state[0].dtype.type(0)
+def _spread(j: int, bits: tuple[int, int]) -> int:
+    """Return the j-th index in which two bits are 0."""
+    low, high = min(bits), max(bits)
+    j += j >> low << low
+    return j + (j >> high << high)
+
+
+@kernel
+def pair_gate(state: Planes, gate: Matrix, bits: tuple[int, int]) -> None:
+    """Apply a gate to any two qubits, in place. Bit 0 is the last qubit."""
+    rows, high, low = _rows(gate), 1 << bits[0], 1 << bits[1]
+    for j in range(len(state[0]) >> 2):
+        k = _spread(j, bits)
+        places = k, k + low, k + high, k + high + low
+        _put_four((state, state, state, state), places, rows, _four(state, k, (1, high, low)))
+
+
+@kernel
+def pair_state(state: Planes, bits: tuple[int, int]) -> Matrix:
+    """Return the reduced density matrix of any two qubits."""
+    return _gram(state, (1, 1 << bits[0], 1 << bits[1]), bits)
+
+
+@kernel
+def _gram(state: Planes, layout: Layout, bits: tuple[int, int] | None) -> Matrix:
+    count, zero, rho = len(state[0]) >> 2, state[0].dtype.type(0), np.zeros((4, 4), np.complex128)
     for start in range(0, count, _CHUNK):
         aa = bb = cc = dd = zero
         ab = ac = ad = bc = bd = cd = complex(zero, zero)
         for j in range(min(_CHUNK, count)):
-            a, b, c, d = _four(state, start + j, layout)
+            a, b, c, d = _four(state, start + j if bits is None else _spread(start + j, bits), layout)
             aa, bb, cc, dd = aa + _square(a), bb + _square(b), cc + _square(c), dd + _square(d)
             ab, ac, ad = ab + a * b.conjugate(), ac + a * c.conjugate(), ad + a * d.conjugate()
             bc, bd, cd = bc + b * c.conjugate(), bd + b * d.conjugate(), cd + c * d.conjugate()
@@ -169,17 +193,15 @@ def _gram(state: Planes, layout: Layout, rho: Matrix) -> None:
         for i, k, coherence in (0, 1, ab), (0, 2, ac), (0, 3, ad), (1, 2, bc), (1, 3, bd), (2, 3, cd):
             rho[i, k] += coherence
             rho[k, i] += coherence.conjugate()
+    return rho
 
 
 @kernel
 def edge_state(state: Planes, backward: bool) -> Matrix:
     """Return the reduced density matrix of the two leading qubits or, backward, the two trailing ones."""
-    rho = np.zeros((4, 4), np.complex128)
     if backward:
-        _gram(state, (4, 2, 1), rho)
-    else:
-        _gram(state, (1, len(state[0]) >> 1, len(state[0]) >> 2), rho)
-    return rho
+        return _gram(state, (4, 2, 1), None)
+    return _gram(state, (1, len(state[0]) >> 1, len(state[0]) >> 2), None)
 
 
 @kernel

@@ -1,0 +1,142 @@
+"""Any sequence of gates and channels on one or two sites."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unraveling import checks
+from unraveling.channels.channel import TOLERANCE, Channel
+from unraveling.channels.operators import Reals, local_operator
+from unraveling.models.fusion import Placed, fused
+from unraveling.models.model import Step
+from unraveling.models.states import Pure, Tensors, tensors_of
+
+BARRIER = "barrier"
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """`operations` in turn, each a pair (gate or channel, sites), or "barrier".
+
+    A gate is a unitary matrix or a Pauli string, and a channel is a `Channel` or a QuTiP superoperator.
+    It acts on one site or on any two, of which the first that is named is the more significant.
+    Time counts the layers that barriers separate, so a circuit with no barrier runs from 0 to 1.
+
+    Bit strings are read from the sites in `measured`, by default from all. `readout` maps a site to its
+    matrix of probabilities P[level, reported level]. Neither changes the state.
+
+    >>> import unraveling as ur
+    >>> h, cx = np.array([[1, 1], [1, -1]]) / 2**0.5, np.eye(4)[[0, 1, 3, 2]]
+    >>> bell = Circuit(3, [(h, 2), (cx, (2, 0)), "barrier", (ur.dephasing(0.2), 0)])
+    >>> ur.simulate(bell, engine=ur.DensityMatrix(), observables="XIX", times=[1, 2]).mean["XIX"].values
+    array([1. , 0.8])
+    """
+
+    size: int
+    operations: Iterable[tuple[Any, int | Sequence[int]] | str] = field(repr=False)
+    _: KW_ONLY
+    initial: Pure = field(default=None, repr=False)
+    dimension: int = 2
+    measured: Sequence[int] | None = None
+    readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
+    tensors: Tensors = field(init=False, repr=False)
+    layers: list[list[Placed]] = field(init=False, repr=False)
+
+    periodic, random, all_channels = False, False, ()
+
+    def __post_init__(self) -> None:
+        size, d = checks.integer("size", self.size, 1), checks.integer("dimension", self.dimension, 2)
+        if isinstance(self.operations, str | Mapping) or not isinstance(self.operations, Iterable):
+            raise ValueError(
+                f"operations must be a list of (operator, sites) pairs, not {self.operations!r}."
+            )
+        if not isinstance(self.readout, Mapping | None):
+            raise ValueError("readout must be a dict from sites to matrices of probabilities.")
+        checks.store(self, size=size, dimension=d, operations=tuple(self.operations))
+        layers: list[list[Placed]] = [[]]
+        for index, operation in enumerate(self.operations):
+            if isinstance(operation, str) and operation == BARRIER:
+                layers.append([])
+            else:
+                layers[-1] += self._placed(f"operations[{index}]", operation)
+        readout = {
+            checks.sites("readout", site, size)[0]: _probabilities(f"readout[{site}]", matrix, d)
+            for site, matrix in (self.readout or {}).items()
+        }
+        checks.store(
+            self,
+            layers=layers if layers[-1] else layers[:-1],
+            tensors=tensors_of("initial", self.initial, size, d),
+            measured=None if self.measured is None else checks.sites("measured", self.measured, size),
+            readout=readout or None,
+        )
+
+    @classmethod
+    def from_qiskit(cls, circuit: Any | str | PathLike[str], noise_model: Any = None) -> Circuit:
+        """Return a Qiskit `QuantumCircuit`, or an OpenQASM file, with the errors of an Aer `NoiseModel`.
+
+        Qubit k is site k. Each barrier, whatever its qubits, ends a layer. Final measurements set
+        `measured`, in the order of their classical bits, and readout errors set `readout`.
+
+        >>> from qiskit import QuantumCircuit
+        >>> bell = QuantumCircuit(2)
+        >>> _ = bell.h(0), bell.cx(0, 1), bell.measure_all()
+        >>> Circuit.from_qiskit(bell)
+        Circuit(size=2, dimension=2, measured=(0, 1))
+        """
+        from unraveling.models.from_qiskit import arguments
+
+        return cls(**arguments(circuit, noise_model))
+
+    @property
+    def grid(self) -> Reals:
+        return np.arange(len(self.layers) + 1)  # type: ignore[return-value]
+
+    def steps(self, rng: np.random.Generator | None = None) -> list[Step]:
+        return self._steps
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        return [Step(operations) for operations in fused(self.layers, self.dimension)]
+
+    def _placed(self, name: str, operation: Any) -> list[Placed]:
+        """Return the channel with its sites in rising order, or one for each site if it is a product."""
+        if not isinstance(operation, tuple | list) or len(operation) != 2:
+            raise ValueError(f"{name} must be a pair such as ('X', 0), or {BARRIER!r}, not {operation!r}.")
+        action, d = operation[0], self.dimension
+        sites = checks.sites(f"the sites of {name}", operation[1], self.size)
+        if len(sites) > 2:
+            raise ValueError(f"{name} acts on {len(sites)} sites. Split it into gates on one or two.")
+        if isinstance(action, Channel) or getattr(action, "issuper", False):
+            channel = Channel.of(action)
+        else:
+            gate = local_operator(f"the gate of {name}", action, d)[0]
+            if np.abs(gate.conj().T @ gate - np.eye(len(gate))).max() > TOLERANCE / len(gate):
+                raise ValueError(f"the gate of {name} is not unitary. Give Kraus operators as a Channel.")
+            channel = Channel([gate])
+        if channel.dimension != d ** len(sites):
+            raise ValueError(
+                f"{name} acts on {channel.dimension} levels, but the sites {sites} have {d ** len(sites)}."
+            )
+        if len(sites) == 1:
+            return [(channel, sites)]
+        if factors := channel.factors(d):
+            return [(factor, (site,)) for factor, site in zip(factors, sites, strict=True)]
+        if sites[0] > sites[1]:
+            swapped = channel.kraus.reshape(-1, d, d, d, d).transpose(0, 2, 1, 4, 3)
+            channel = Channel(swapped.reshape(channel.kraus.shape))
+        return [(channel, tuple(sorted(sites)))]
+
+
+def _probabilities(name: str, value: ArrayLike, dimension: int) -> Reals:
+    matrix = checks.array(name, value).real
+    if matrix.shape != (dimension, dimension) or matrix.min() < 0 or abs(matrix.sum(axis=1) - 1).max() > 1e-7:
+        raise ValueError(f"{name} must be {dimension}×{dimension} probabilities, with rows that sum to 1.")
+    return matrix

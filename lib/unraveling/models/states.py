@@ -1,0 +1,74 @@
+"""Pure states that a user gives, each as a row of tensors with legs (left, site, right)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unraveling import checks
+from unraveling.channels.operators import Matrix
+from unraveling.models import from_tenpy
+
+Pure = str | Sequence[ArrayLike] | ArrayLike | None  # or a TeNPy MPS
+Tensors = tuple[Matrix, ...]
+
+
+def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
+    """Return a normalised state whose tensors are all right isometries.
+
+    `state` is a string or list of levels, a list of one-site vectors, a whole vector with site 0 the most
+    significant, or a TeNPy MPS. None is |0…0⟩.
+    """
+    if hasattr(state, "get_B"):
+        return from_tenpy.tensors(name, state, size, dimension)
+    if state is None or isinstance(state, str):
+        state = _levels(name, "0" * size if state is None else state, size, dimension)
+    if getattr(state, "isket", True) is False:
+        raise ValueError(f"{name} must be a pure state, and this Qobj is not a ket.")
+    vectors = checks.array(name, state)
+    if vectors.shape == (size,) and np.isin(vectors, range(dimension)).all():
+        vectors = np.eye(dimension, dtype=complex)[vectors.real.astype(int)]
+    if vectors.ndim > 1 and vectors.shape[-1] == 1:  # column vectors
+        vectors = vectors[..., 0]
+    if vectors.shape == (dimension**size,) and vectors.any():
+        return _factorised(vectors / np.linalg.norm(vectors), size, dimension)
+    if vectors.shape != (size, dimension):
+        raise ValueError(
+            f"{name} has shape {vectors.shape}, but must be a string of {size} levels, {size} vectors of "
+            f"length {dimension}, a vector of length {dimension}^{size} that is not zero, or a TeNPy MPS."
+        )
+    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
+    if not norms.all():
+        raise ValueError(f"{name} has the zero vector on site {norms.argmin()}.")
+    return tuple((vectors / norms)[:, None, :, None])
+
+
+def largest_bond(tensors: Sequence[Matrix]) -> int:
+    return max(map(len, tensors))
+
+
+def contracted(tensors: Sequence[Matrix]) -> Matrix:
+    """Return the dense tensor, with one leg for each site."""
+    result = tensors[0][0]
+    for tensor in tensors[1:]:
+        result = result.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+    return result.reshape([tensor.shape[1] for tensor in tensors])
+
+
+def _levels(name: str, text: str, size: int, dimension: int) -> list[int]:
+    if wrong := set(text) - {str(level) for level in range(dimension)}:
+        raise ValueError(f"{name} has the level {min(wrong)!r}, but levels go from 0 to {dimension - 1}.")
+    if len(text) != size:
+        raise ValueError(f"{name} names {len(text)} sites, but size is {size}.")
+    return [int(level) for level in text]
+
+
+def _factorised(vector: Matrix, size: int, dimension: int) -> Tensors:
+    tensors, rest = [], vector[:, None]
+    for _ in range(size - 1):
+        left, values, right = np.linalg.svd(rest.reshape(-1, dimension * rest.shape[1]), full_matrices=False)
+        kept = values > 1e-14
+        tensors.append(right[kept].reshape(kept.sum(), dimension, -1))
+        rest = left[:, kept] * values[kept]
+    return rest.reshape(1, dimension, -1), *reversed(tensors)
