@@ -1,0 +1,41 @@
+"""The book's sweeps, each a function of a profile and of the parameters that a reader may change.
+
+A profile is `quick` (seconds), `shipped` (the data in the package) or `paper` (its sizes and counts).
+A notebook whose parameters were changed uses `small`, which takes minutes.
+"""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from unraveling.paper.studies import controls, crossings, networks
+from unraveling.runs.study import Study
+from unraveling.runs.study_file import read_study
+from unraveling.runs.toml import choose
+
+PROFILES = "quick", "shipped", "paper"
+STUDIES: dict[str, Callable[..., Study]] = {
+    "random-circuits": crossings.random_circuits,
+    "ising-chains": crossings.ising_chains,
+    "mps": networks.mps,
+    "mpo": networks.mpo,
+    "circuit-controls": controls.circuits,
+    "chain-controls": controls.chains,
+    "mps-controls": controls.mps,
+}
+
+
+def load_study(source: str | PathLike[str], profile: str | None = None) -> Study:
+    """Return the study in a TOML file, or one of the book's by name, by default in its `quick` profile.
+
+    >>> load_study("random-circuits", "paper").trajectories
+    400
+    """
+    path = Path(source).expanduser()
+    if path.suffix or path.name != str(source) or (path.exists() and not path.is_dir()):
+        return read_study(path, _named, profile)
+    return _named(path.name, profile)
+
+
+def _named(name: str, profile: str | None) -> Study:
+    return STUDIES[choose("study", name, STUDIES)](choose("profile", profile or "quick", PROFILES))

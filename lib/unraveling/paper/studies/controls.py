@@ -1,0 +1,71 @@
+"""Tests of what the paper leaves unsaid: each changes one choice near a threshold, and runs for longer."""
+
+import numpy as np
+
+from unraveling.engines.networks.engines import MPS
+from unraveling.engines.statevector import StateVector
+from unraveling.models.chain import Chain
+from unraveling.paper.models import ising_chain, random_circuit
+from unraveling.paper.studies.crossings import INFORMATION, SCHEMES
+from unraveling.paper.studies.networks import MPS_RATES, central
+from unraveling.paper.trotter import left_to_right
+from unraveling.runs.study import Study
+
+CHAIN_VARIANTS = "as in the sweep", "half the time step", "start all up", "start Néel", "noise left to right"
+
+
+def circuits(profile: str) -> Study:
+    """I3 from L/2 to 8L layers, at both parities."""
+    size = 8 if profile == "quick" else 16
+    times = [int(share * size) + parity for share in (0.5, 1, 2, 3, 4, 6, 8) for parity in (0, 1)]
+    return Study(
+        lambda rate: random_circuit(size, rate, depth=times[-1]),
+        [{"scheme": scheme, "rate": 0.18 if scheme == "conventional" else 0.09} for scheme in SCHEMES],
+        engine=StateVector("single"),
+        observables={"I3": INFORMATION["I3"]},
+        times=times,
+        trajectories=10 if profile == "quick" else 400,
+        seed=1,
+    )
+
+
+def chains(profile: str) -> Study:
+    """I3 until t = 6L. Each variant has its own seed."""
+    size = 8 if profile == "quick" else 12
+
+    def model(variant: str, rate: float) -> Chain:
+        dt = 0.05 if variant == "half the time step" else 0.1
+        initial = {"start all up": "up", "start Néel": "neel"}.get(variant, "+y")
+        chain = ising_chain(size, rate, time=6 * size, periodic=True, dt=dt, initial=initial)
+        return left_to_right(chain) if variant == "noise left to right" else chain
+
+    rates = {"conventional": 0.2, "spin-model": 0.12, "heuristic": 0.105}
+    return Study(
+        model,
+        [
+            {"scheme": scheme, "rate": rate, "variant": CHAIN_VARIANTS[: 5 if scheme == "heuristic" else 2]}
+            for scheme, rate in rates.items()
+        ],
+        engine=StateVector("single"),
+        observables={"I3": INFORMATION["I3"]},
+        times=size * np.r_[0.25:2:0.25, 2:6.1:0.5],
+        trajectories=10 if profile == "quick" else 400,
+        seed=lambda variant: 1 + CHAIN_VARIANTS.index(variant),
+    )
+
+
+def mps(profile: str) -> Study:
+    """The entropy at χ = 32 and the paper's saturation rates, with the time step halved."""
+    size, bond, time = (12, 4, 4) if profile == "quick" else (100, 32, 30)
+    return Study(
+        lambda channel, rate, dt: ising_chain(size, rate, channel, time=time, dt=dt),
+        [
+            {"channel": channel, "scheme": scheme, "rate": rates[2], "dt": [0.05, 0.1]}
+            for (channel, scheme), rates in MPS_RATES.items()
+        ],
+        engine=MPS(bond, precision="single"),
+        observables={"entropy": central(size)},
+        times=range(2, time + 1, 2),
+        trajectories=4 if profile == "quick" else 16,
+        seed=1,
+    )
