@@ -4,6 +4,7 @@ A model says what happens, a scheme says which Kraus operators stand for each ch
 an engine holds the state, and `simulate` puts the three together.
 """
 
+from unraveling.analysis.advice import advise
 from unraveling.channels.channel import Channel
 from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
 from unraveling.channels.operators import pauli
@@ -14,8 +15,11 @@ from unraveling.engines.statevector import StateVector
 from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
-from unraveling.observables.entropies import I3, Entropy
+from unraveling.observables.bits import Bitstrings, Probability
+from unraveling.observables.entropies import I3, Entropy, EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
+from unraveling.observables.strings import Correlation, Product
+from unraveling.observables.whole import Fidelity
 from unraveling.paper.studies import load_study
 from unraveling.runs.point import TargetWarning, TruncationWarning
 from unraveling.runs.result import Result
@@ -26,6 +30,7 @@ from unraveling.runs.target import Target
 from unraveling.schemes import spin_model
 from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
 from unraveling.schemes.heuristic import Heuristic, mean_entropy
+from unraveling.schemes.numu import NUMU
 
 __version__ = "0.1.0"
 
@@ -33,15 +38,22 @@ __all__ = [
     "I3",
     "MPO",
     "MPS",
+    "NUMU",
+    "Bitstrings",
     "Chain",
     "Channel",
     "Circuit",
     "Conventional",
+    "Correlation",
     "DensityMatrix",
     "Entropy",
+    "EntropyProfile",
+    "Fidelity",
     "Heuristic",
     "Minimal",
     "OperatorEntropy",
+    "Probability",
+    "Product",
     "RandomCircuit",
     "Result",
     "Rotated",
@@ -52,6 +64,7 @@ __all__ = [
     "Target",
     "TargetWarning",
     "TruncationWarning",
+    "advise",
     "amplitude_damping",
     "dephasing",
     "depolarizing",

@@ -1,15 +1,20 @@
 """Finite-size scaling: collapse the curves of all sizes onto F((p − p_c) L^(1/ν))."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.polynomial.chebyshev import chebval, chebvander
 from numpy.typing import ArrayLike
 
 from .curves import Array, Curves, NoCrossing, require_crossing, resample, weights
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 NU_RANGE = (0.25, 10.0)  # where ν is sought
 MAX_AT_EDGE = 0.05  # with more replicas at an edge of the search, two standard errors would mean nothing
@@ -84,6 +89,8 @@ def collapse(
             Fewer such replicas stay in the errors, since to drop them would shrink the errors.
             Data that only just pass were selected by their noise: their p_c and ν tend to lie low.
     """
+    import xarray as xr
+
     for name, value, least in [("resamples", resamples, 50), ("seed", seed, 0), ("degree", degree, 1)]:
         if not (isinstance(value, Integral) and int(value) >= least) and (name, value) != ("degree", None):
             raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")

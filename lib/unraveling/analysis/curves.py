@@ -1,10 +1,15 @@
 """An observable's mean against the rate, one curve to a size: its bootstrap, and whether the curves cross."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Array = NDArray[np.float64]
 
@@ -128,6 +133,8 @@ def _trend_with_size(curves: Curves) -> Array:
 
 def _checked(samples: xr.DataArray, size_dim: str, rate_dim: str) -> xr.DataArray:
     """Return the samples as a sorted (size, rate, trajectory) array, or say what is wrong with them."""
+    import xarray as xr
+
     if not isinstance(samples, xr.DataArray):
         raise TypeError(f"samples must be an xarray.DataArray, not {type(samples).__name__}")
     dims = (size_dim, rate_dim, "trajectory")

@@ -1,22 +1,29 @@
 """Has the entropy of an MPS stopped growing with the bond dimension? One rule decides."""
 
-from typing import Literal, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from unraveling import checks
+from unraveling.channels.operators import Reals
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TOLERANCE = 0.05  # the relative change in entropy that counts as none
 STANDARD_ERRORS = 2.0
 MOST_DISCARDED = 1e-3  # for each bond and unit of time
 MIN_TRAJECTORIES = 4
 
+Verdict = Literal["saturated", "growing", "undecided"]
+
 
 class Saturation(NamedTuple):
     """The verdict, and the relative change in entropy between the two `bonds`, with its standard error."""
 
-    verdict: Literal["saturated", "growing", "undecided"]
+    verdict: Verdict
     change: float
     error: float
     bonds: tuple[int, int]
@@ -33,6 +40,8 @@ def saturation(entropy: xr.DataArray, discarded: float) -> Saturation:
             (max_bond, trajectory). A trajectory that is NaN at either χ is left out.
         discarded: The weight that the largest χ discards, for each bond and unit of time.
     """
+    import xarray as xr
+
     discarded = checks.real("discarded", discarded, 0)
     if not isinstance(entropy, xr.DataArray) or set(entropy.dims) != {"max_bond", "trajectory"}:
         raise ValueError("entropy must be a DataArray with the dims max_bond and trajectory, and no others.")
@@ -45,15 +54,18 @@ def saturation(entropy: xr.DataArray, discarded: float) -> Saturation:
             f"a verdict needs {MIN_TRAJECTORIES} trajectories at both χ = {bonds[0]} and {bonds[1]}, "
             f"and there are {len(large)}."
         )
+    return Saturation(*compare(small, large, discarded), bonds)
+
+
+def compare(small: Reals, large: Reals, discarded: float) -> tuple[Verdict, float, float]:
+    """Apply the rule to the same trajectories at two χ. One number for each, as from an MPO, has no error."""
     scale = max(large.mean(), 1e-9)  # a product state has only rounding errors to compare
-    change = float((large - small).mean() / scale)
-    error = float(np.std(large - small - change * large, ddof=1) / np.sqrt(len(large)) / scale)
+    change, count = float((large - small).mean() / scale), len(large)
+    error = float(np.std(large - small - change * large, ddof=int(count > 1)) / np.sqrt(count) / scale)
     if change - STANDARD_ERRORS * error > TOLERANCE:
-        return Saturation("growing", change, error, bonds)
+        return "growing", change, error
     flat = abs(change) + STANDARD_ERRORS * error < TOLERANCE
-    return Saturation(
-        "saturated" if flat and discarded < MOST_DISCARDED else "undecided", change, error, bonds
-    )
+    return "saturated" if flat and discarded < MOST_DISCARDED else "undecided", change, error
 
 
 def compared_bonds(bonds: list[int]) -> tuple[int, int]:

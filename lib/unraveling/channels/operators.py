@@ -2,14 +2,15 @@
 
 from functools import cache, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from unraveling import checks
 
-Matrix = NDArray[np.complex128]
-Operators = NDArray[np.complex128]  # a stack of matrices: (N, d, d)
+Matrix = NDArray[Any]  # complex, but for a few that happen to be real
+Operators = NDArray[Any]  # a stack of matrices: (N, d, d)
 Reals = NDArray[np.float64]
 
 PAULI: dict[str, Matrix] = {

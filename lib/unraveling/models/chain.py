@@ -39,7 +39,7 @@ class Chain:
     """
 
     size: int
-    hamiltonian: Terms = ()
+    hamiltonian: Terms | Any = ()
     jumps: Terms = ()
     initial: Pure = None
     dimension: int = 2
@@ -160,7 +160,12 @@ class Chain:
                 if len(channel.kraus) > 1
             ]
             last_gates = Layer((), half[:0]) if jumps else inner.pop()
-            middle = *jumps[::-1], *inner, *jumps, last_gates._replace(noise=backward)
+            middle: list[Layer | Operation] = [
+                *jumps[::-1],
+                *inner,
+                *jumps,
+                last_gates._replace(noise=backward),
+            ]
             steps.append(Step((Layer(supports[even], opening, forward), *middle), (closing,)))
         return steps
 

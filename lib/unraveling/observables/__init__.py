@@ -1,6 +1,7 @@
 """What to ask of a state."""
 
 from collections.abc import Callable, Iterable, Mapping
+from inspect import isroutine
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,13 +9,16 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.operators import is_pauli
 from unraveling.models.model import Model
+from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.entropies import I3, Entropy, EntropyProfile
 from unraveling.observables.local import Local
 from unraveling.observables.mixed import LeastEigenvalue, OperatorEntropy
 from unraveling.observables.observable import Observable
+from unraveling.observables.strings import Correlation, PauliSum, Product
+from unraveling.observables.whole import Fidelity, Function
 
-Request = str | Observable | ArrayLike
-Requests = str | Observable | Iterable[str | Observable] | Mapping[str, Request]
+Request = str | Observable | ArrayLike | Callable[[Any], ArrayLike]
+Requests = str | Observable | Iterable[Request] | Mapping[str, Request]
 
 NAMED: dict[str, Callable[[], Observable]] = {
     "entropy": Entropy,
@@ -22,12 +26,16 @@ NAMED: dict[str, Callable[[], Observable]] = {
     "I3": I3,
     "operator_entropy": OperatorEntropy,
     "least_eigenvalue": LeastEigenvalue,
+    "bitstrings": Bitstrings,
+    "probability": Probability,
+    "correlation": Correlation,
+    "fidelity": Fidelity,
 }
 
 
 def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
     """Return the observables by name, each checked against the model."""
-    if isinstance(requests, str | Observable):
+    if isinstance(requests, str | Observable) or isroutine(requests):
         requests = [requests]
     if not isinstance(requests, Iterable):
         raise ValueError(f"observables must be a list, or a dict from names to operators, not {requests!r}.")
@@ -35,28 +43,42 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
     pairs = requests.items() if isinstance(requests, Mapping) else [(_name(each), each) for each in requests]
     observables: dict[str, Observable] = {}
     for name, request in pairs:
-        observable = _observable(name, request, model)
-        observable.check(model)
+        observable = _observable(name, request, model).prepared(model)
         if observables.setdefault(name, observable) != observable and not isinstance(request, str):
             raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
+    dims: dict[str, list[int]] = {}
+    for name, observable in observables.items():
+        for dim, labels in observable.coordinates(model).items():
+            if dims.setdefault(dim, list(labels)) != list(labels):
+                raise ValueError(f"{name!r} has other values of {dim!r} than an observable before it.")
     return observables
 
 
 def _name(request: object) -> str:
     if isinstance(request, str):
         return request
+    if isinstance(request, type) or (isroutine(request) and request.__name__.isidentifier()):
+        return request.__name__
     if not isinstance(request, Observable):
-        raise ValueError('an observable that is a matrix needs a name: observables={"name": matrix}.')
+        raise ValueError('a matrix, an operator or a lambda needs a name: observables={"name": matrix}.')
     return request.name
 
 
 def _observable(name: str, request: Request, model: Model) -> Observable:
     if not isinstance(name, str) or not name or "/" in name:
         raise ValueError(f"the name of an observable must be text without '/', not {name!r}.")
+    if isinstance(request, type):
+        raise ValueError(f"the observable {request.__name__} is a class. Call it: {request.__name__}().")
     if isinstance(request, Observable):
         return request
     if isinstance(request, str) and not is_pauli(request):
         if request not in NAMED:
             raise checks.unknown("observable", request, [*NAMED, "X", "Y", "Z", "ZZ"])
         return NAMED[request]()
-    return Local.on(model, name, request)
+    if isinstance(request, str) and len(request) > 2:
+        return Product(request)
+    if type(request).__name__ in ("SparsePauliOp", "Pauli"):
+        return PauliSum.on(model, name, request)
+    if callable(request) and not hasattr(request, "full"):  # a Qobj can be called too
+        return Function(request)
+    return Local.on(model, name, request)  # type: ignore[arg-type]

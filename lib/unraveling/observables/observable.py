@@ -55,6 +55,11 @@ class Observable(ABC):
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise ValueError if this cannot be measured on the model."""
 
+    def prepared(self, model: Model) -> "Observable":
+        """Return what is to be measured on this model, checked and with all that can be computed ahead."""
+        self.check(model)
+        return self
+
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         return {}
 

@@ -32,7 +32,7 @@ def estimate(points: Sequence[Point]) -> dict[Point, tuple[float, str]]:
         elif kind in known and job.memory == like.memory:
             costs[point] = cost, "timed"
         elif (affordable or kind not in known) and job.memory < free_memory():
-            costs[point] = _trial(job), "timed"
+            costs[point] = trial(job), "timed"
         else:
             costs[point] = cost, "extrapolated"
             continue
@@ -46,7 +46,9 @@ def _work(job: Job) -> float:
     return max(job.stops[-1], 1) * job.model.size * (1 + share**EXPONENT)
 
 
-def _trial(job: Job) -> float:
+def trial(job: Job) -> float:
+    """Return the CPU seconds of one trajectory, from no more than a few seconds of it."""
+
     def tick(share: float) -> None:
         if share < 1 and (spent := time.thread_time() - began) > TRIAL_SECONDS:
             raise Stopped(spent / share)

@@ -153,7 +153,12 @@ class Job:
     @property
     def own_classes(self) -> list[tuple[str, Any]]:
         """The name and the declared identity of each part whose code is the user's."""
-        parts = self.model, self.scheme, self.engine, *self.observables.values()
+        parts = (
+            self.model,
+            self.scheme,
+            self.engine,
+            *(getattr(o, "function", o) for o in self.observables.values()),
+        )
         own = [part for part in parts if not type(part).__module__.startswith("unraveling.")]
         return [(type(part).__name__, getattr(part, "identity", None)) for part in own]
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,12 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from unraveling import checks
 from unraveling.runs import files
 from unraveling.runs.identity import Unidentified
 from unraveling.runs.job import Job, Record
 
 if TYPE_CHECKING:
     import xarray as xr
+
+DIAGNOSTICS = "bond_dimension", "discarded_weight", "worst_bond_weight", "trace_drift"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +49,10 @@ class Result:
         variables = {}
         for name in records[0].values:
             own = job.observables[name].coordinates(job.model) if name in job.observables else {}
+            values = np.array([record.values[name] for record in records])
+            own = own or {f"{name}_{axis}": range(n) for axis, n in enumerate(values.shape[2:])}
             coordinates |= {dim: np.array(labels, int) for dim, labels in own.items()}
-            variables[name] = ("trajectory", "time", *own), np.array([r.values[name] for r in records])
+            variables[name] = ("trajectory", "time", *own), values
         columns = {
             "seed": np.array([job.seed] * len(records), object),  # it may have any number of digits
             "number": coordinates["trajectory"],
@@ -80,6 +87,32 @@ class Result:
             return abs(self.mean) * (np.nan if self.stochastic else 0.0)
         return self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
 
+    def counts(
+        self, name: str = "bitstrings", time: float | None = None, *, little_endian: bool = False
+    ) -> Counter[str]:
+        """Tally the bit strings of all trajectories, by default at the last time.
+
+        The first bit is on the left. With `little_endian` it is on the right, as in Qiskit.
+        """
+        if name not in self.samples or "shot" not in self.samples[name].dims:
+            raise ValueError(f"the result has no bit strings called {name!r}. Ask for Bitstrings(shots).")
+        times = self.samples["time"].values
+        if not len(found := [-1] if time is None else np.flatnonzero(np.isclose(times, time)).tolist()):
+            raise ValueError(f"nothing was recorded at time {time}. The times are {times.tolist()}.")
+        bits = self.samples[name].values[:, found[0], :, :: -1 if little_endian else 1]
+        return Counter("".join(map(str, shot)) for shot in bits.reshape(-1, bits.shape[-1]).tolist())
+
+    def plot(self, *names: str) -> Any:
+        """Return a matplotlib figure of the named observables, by default all, with error bands."""
+        from unraveling.runs.figure import draw
+
+        known = list(map(str, self.samples))
+        if wrong := [name for name in names if name not in known]:
+            raise checks.unknown("observable", wrong[0], known)
+        if not known:
+            raise ValueError("the result has no observable to draw.")
+        return draw(self, names or [name for name in known if name not in DIAGNOSTICS] or known)
+
     def merge(self, *others: Result) -> Result:
         """Pool results of the same parameters. A trajectory that stands twice counts once.
 
@@ -103,15 +136,32 @@ class Result:
         samples, provenance, attributes = files.decode(Path(path))
         return cls(samples, provenance, attributes["parameters"], bool(attributes["stochastic"]))
 
-    def __repr__(self) -> str:
-        times = self.samples["time"].values
-        source = f"{self.trajectories} trajectories" if self.stochastic else "the density matrix"
-        lines = [f"Result of {source}, recorded at {len(times)} times. At time {times[-1]:g}:"]
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        """Return a heading, and each observable's first values at the last time."""
+        times, rows = self.samples["time"].values, {}
+        source = f"{self.trajectories:,} trajectories" if self.stochastic else "the density matrix"
         for name, mean in self.mean.isel(time=-1).items():
-            values, errors = mean.values.ravel(), self.sem[name].isel(time=-1).values.ravel()
-            shown = [f"{value:.4g} ± {error:.2g}" for value, error in zip(values[:4], errors, strict=False)]
-            lines.append(f"  {name}: {', '.join(shown)}{', …' if len(values) > 4 else ''}")
-        return "\n".join(lines)
+            if "shot" in mean.dims:
+                shown = [f"{string} × {count}" for string, count in self.counts(str(name)).most_common(5)]
+            else:
+                pairs = zip(mean.values.ravel()[:5], self.sem[name].values[-1].ravel(), strict=False)
+                shown = [f"{value:.4g}" + f" ± {error:.2g}" * self.stochastic for value, error in pairs]
+            dims = ", ".join(f"{dim}: {n}" for dim, n in mean.sizes.items())
+            rows[f"{name} ({dims})" if dims else str(name)] = ", ".join(shown[:4] + ["…"] * (len(shown) > 4))
+        recorded = f", recorded at {len(times)} times" * (len(times) > 1)
+        return f"Result of {source}{recorded}. At time {times[-1]:g}:", rows
+
+    def __repr__(self) -> str:
+        heading, rows = self._summary()
+        return "\n".join([heading, *(f"  {name}: {text}" for name, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        heading, rows = self._summary()
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        lines = (
+            f"<tr>{cell('th', html.escape(k))}{cell('td', html.escape(v))}</tr>" for k, v in rows.items()
+        )
+        return f"<p>{heading}</p><table>{''.join(lines)}</table>"
 
 
 def encoded(result: Result) -> bytes:

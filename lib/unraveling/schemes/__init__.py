@@ -5,6 +5,7 @@ from collections.abc import Callable
 from unraveling import checks
 from unraveling.schemes.fixed import Conventional, Minimal, SpinModel
 from unraveling.schemes.heuristic import Heuristic
+from unraveling.schemes.numu import NUMU
 from unraveling.schemes.scheme import Scheme
 
 NAMED: dict[str, Callable[[], Scheme]] = {
@@ -12,6 +13,7 @@ NAMED: dict[str, Callable[[], Scheme]] = {
     "minimal": Minimal,
     "spin-model": SpinModel,
     "heuristic": Heuristic,
+    "numu": NUMU,
 }
 
 

@@ -22,8 +22,7 @@ for _routine, _library in {"herk": "blas", "potrf": "lapack", "trtri": "lapack"}
         binding.add_symbol(f"unraveling_{_name(_kind, _routine)}", _address)
 
 
-@intrinsic(prefer_literal=True)
-def fortran(typing: Any, routine: Any, arguments: Any) -> Any:
+def _fortran(typing: Any, routine: Any, arguments: Any) -> Any:
     """Call a routine for the type of the first array. Numbers go as 32-bit integers, and letters as bytes."""
     if not isinstance(routine, numba.types.StringLiteral):
         return None
@@ -43,3 +42,6 @@ def fortran(typing: Any, routine: Any, arguments: Any) -> Any:
         builder.call(cgutils.get_or_insert_function(builder.module, function, name), pointers)
 
     return numba.void(routine, arguments), generate
+
+
+fortran: Any = intrinsic(prefer_literal=True)(_fortran)

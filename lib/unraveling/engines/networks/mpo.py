@@ -69,7 +69,7 @@ class MixedSnapshot(TrainSnapshot):
         return weights @ np.tensordot(left, self.own[site], 1) / self.norms[site]
 
     def closed(self, left: Tensor, site: int) -> complex:
-        return left @ self.right[site] / (self.left[site] @ self.right[site])
+        return complex(left @ self.right[site] / (self.left[site] @ self.right[site]))
 
     def sample(self, uniforms: Reals) -> Levels:
         """Where truncation has made a probability negative, it counts as 0."""

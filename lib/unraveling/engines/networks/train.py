@@ -32,7 +32,7 @@ class Train:
         room = np.cumsum(
             [0, *(a * d * b for a, b in pairwise(np.maximum(bonds, settings.bonds(self.size, d))))]
         )
-        like = np.empty(0, PRECISIONS[settings.precision])
+        like: Tensor = np.empty(0, PRECISIONS[settings.precision])
         entries = np.empty(room[-1], (like if settings.pure else like.real).dtype)
         for start, tensor in zip(room, tensors, strict=False):
             entries[start : start + tensor.size] = tensor.ravel()

@@ -1,6 +1,6 @@
 """One look for every figure, and a fixed colour and marker for each scheme."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -8,25 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
+from unraveling.analysis.looks import LOOKS
+
 INK, GREY, PALE = "#222222", "#777777", "#E4E4E4"
 
-
-class Look(NamedTuple):
-    label: str
-    color: str
-    marker: str
-
-
-# The palette of Okabe and Ito. The markers tell the schemes apart with no colour at all.
-LOOKS = {
-    "conventional": Look("conventional", "#D55E00", "s"),
-    "spin-model": Look("spin model", "#0072B2", "o"),
-    "heuristic": Look("heuristic", "#009E73", "^"),
-    "minimal": Look("minimal", "#CC79A7", "D"),
-    "rotated": Look("rotated", "#0072B2", "o"),  # the family that the spin model chooses from
-    "exact": Look("exact", INK, ""),
-    "mpo": Look("MPO", "#8156B3", "X"),
-}
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,

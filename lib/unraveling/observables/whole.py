@@ -1,0 +1,51 @@
+"""Questions to the state as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unraveling.models.model import Model
+from unraveling.models.states import Pure, Tensors, tensors_of
+from unraveling.observables.observable import Observable, Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Fidelity(Observable):
+    """⟨φ|ρ|φ⟩, for a pure `state` in any form that `initial` takes. By default φ is the initial state."""
+
+    state: Pure = None
+    name = "fidelity"
+
+    def prepared(self, model: Model) -> Observable:
+        if self.state is None:
+            return _Overlap(model.tensors)
+        return _Overlap(tensors_of("the state of Fidelity", self.state, model.size, model.dimension))
+
+    def measure(self, state: Snapshot, model: Model) -> ArrayLike:
+        return self.prepared(model).measure(state, model)
+
+
+@dataclass(frozen=True, eq=False)
+class _Overlap(Observable):
+    tensors: Tensors
+
+    def measure(self, state: Snapshot, model: Model) -> float:
+        return state.fidelity(self.tensors)
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Observable):
+    """A user's function of the state, which it receives as `keep_states` would keep it."""
+
+    function: Callable[[Any], ArrayLike]
+
+    def measure(self, state: Snapshot, model: Model) -> ArrayLike:
+        value = np.array(returned := self.function(state.export()))
+        if value.dtype.kind not in "biufc":
+            raise ValueError(f"an observable must return a number or an array of numbers, not {returned!r}.")
+        return value.astype(np.result_type(value, float))
