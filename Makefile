@@ -3,13 +3,17 @@ BIN := .venv/bin
 # Notebooks must find this environment's kernel first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lint bench lock clean
+.PHONY: book test check-site lint bench lock clean
 
 book: .venv/installed
 	$(BIN)/jupyter-book build . --all -W -n --keep-going
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2
+
+# Needs Chromium, and the book that `make book` has built.
+check-site: .venv/installed
+	$(BIN)/pytest tests/site
 
 lint: .venv/installed
 	$(BIN)/ruff check .

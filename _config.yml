@@ -13,7 +13,9 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   recursive_update: true
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
+    downloads: book/_ext
     offline: book/_ext
     outputs: book/_ext
   config:
@@ -21,6 +23,9 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    autodoc_typehints: none
+    default_role: literal
+    toc_object_entries: false
     bibtex_default_style: plain
     mathjax_path: mathjax/tex-chtml-full.js
     mathjax3_config:

@@ -11,13 +11,18 @@ parts:
       - file: notebooks/ising_chain
       - file: notebooks/mps
       - file: notebooks/mpo
+      - file: notebooks/ledger
   - caption: Manual
     chapters:
+      - file: notebooks/own_problem
       - file: book/simulating
       - file: book/studies
       - file: book/store
       - file: book/clusters
       - file: book/benchmarks
+      - file: book/api
   - caption: Sources
     chapters:
+      - file: notebooks/choices
+      - file: notebooks/data
       - file: book/references

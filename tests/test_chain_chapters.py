@@ -74,17 +74,14 @@ def test_errors_follow_the_law_of_bias_and_sampling():
         rng.normal(0.3, 2, (200, count, 2, 3)), dims=["repeat", "trajectory", "time", "site"]
     )
     reference = xr.zeros_like(samples[0, 0])
-    found, grouped = bonds.distance(samples, reference), bonds.in_groups(samples, reference, 8)
-    for estimate, m in [(found, count), (grouped, 8)]:
-        squares = estimate["value"] ** 2
-        assert abs(squares.mean() - 0.3**2 - 4 / m) < 4 * squares.std() / np.sqrt(200)
-        assert estimate["value"].std() / estimate["error"].mean() == pytest.approx(
-            1, abs=4 / np.sqrt(2 * 200)
-        )
+    found = bonds.distance(samples, reference)
+    squares = found["value"] ** 2
+    assert abs(squares.mean() - 0.3**2 - 4 / count) < 4 * squares.std() / np.sqrt(200)
+    assert found["value"].std() / found["error"].mean() == pytest.approx(1, abs=4 / np.sqrt(2 * 200))
     sigma = bonds.spread(samples)
     assert abs(sigma.mean() - 2) < 4 * sigma.std() / np.sqrt(200)
 
 
-def test_a_bias_raises_the_count_of_trajectories_or_puts_the_target_out_of_reach():
-    needed = bonds.trajectories_needed(5, xr.DataArray(20.0), xr.DataArray([0, 3, 5, 6]))
-    np.testing.assert_array_equal(needed, [16, 25, np.nan, np.nan])
+def test_the_peak_memory_of_an_mps_is_little_more_than_its_tensors():
+    tensors = 16 * 2 * 8**2 * 400
+    assert tensors * 0.95 < bonds.peak_memory(ising_chain(400, 0.1, time=1), ur.MPS(8)) < 2 * tensors

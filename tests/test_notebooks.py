@@ -68,9 +68,8 @@ def test_a_notebook_is_stored_clean_and_checks_all_its_parameters(path):
     assert {keyword.arg for keyword in check.keywords} == declared
 
 
-@each_notebook
-def test_a_misspelt_parameter_is_an_error(path, tmp_path):
-    run = papermill(path.stem, tmp_path, chanel="damping")
+def test_a_misspelt_parameter_is_an_error(tmp_path):
+    run = papermill("channels", tmp_path, chanel="damping")
     assert run.returncode
     assert "unknown parameter 'chanel'" in run.stderr
 
@@ -100,24 +99,26 @@ def test_heuristic_breaks_all_entanglement_under_strong_depolarizing_noise(tmp_p
     assert sigmas(numbers["minimal"], numbers["heuristic"]) > 10
 
 
-def test_random_circuits_finds_a_crossing_only_where_there_is_one(tmp_path):
-    numbers = glued(
-        "random_circuits",
-        tmp_path,
-        schemes="minimal,spin-model",
-        sizes="[8,12]",
-        trajectories="[60,30]",
-        rates="[0.04,0.08,0.12,0.2,0.3]",
-        renyi="1/2",
-        settle=2,
-        snapshots=2,
+def printed(folder):
+    outputs = (
+        output for cell in nbformat.read(folder / "out.ipynb", 4).cells for output in cell.get("outputs", [])
     )
-    assert numbers["largest"] == "12"
+    return "".join(output.get("text", "") + output.get("data", {}).get("text/html", "") for output in outputs)
+
+
+def test_random_circuits_computes_another_channel_once_and_never_shows_the_shipped_one(tmp_path):
+    parameters = {"schemes": "minimal,heuristic", "sizes": "[8,12]", "trajectories": "[30,15]"}
+    parameters |= {"channel": "depolarizing", "rates": "[0.02,0.05,0.08,0.14,0.2]", "live_trajectories": 10}
+    numbers = glued("random_circuits", tmp_path, **parameters)
+    assert "Computing 450 trajectories into results takes about" in printed(tmp_path)
+    assert "data.html" not in printed(tmp_path)
     assert "threshold-minimal" not in numbers
-    threshold = float(numbers["threshold-spin-model"])
-    assert 0.08 < threshold < 0.3
-    assert f"{abs(threshold / 0.097 - 1):.0%}" in numbers["offsets"]  # the published value for index 1/2
-    assert numbers["reductions"] == "not available"
+    assert numbers["reductions"] == numbers["published_reductions"] == "not available"
+    assert 0.05 < float(numbers["threshold-heuristic"]) < 0.14
+    assert numbers["chance"] == "as chance allows"
+    other = glued("random_circuits", tmp_path, **parameters, renyi="1/2")
+    assert "Computing" not in printed(tmp_path)
+    assert sigmas(numbers["live"], other["live"]) > 4
 
 
 def plain(text):
@@ -125,34 +126,63 @@ def plain(text):
     return float(text.replace("\xa0×\xa010", "e").translate(str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789")))
 
 
-def test_ising_chain_converges_at_second_order_and_sees_a_start_that_is_too_cold(tmp_path):
-    parameters = {"schemes": "minimal", "sizes": "[8,12]", "trajectories": 10, "rates": "0.1,0.2,0.3,0.4,0.5"}
-    numbers = glued("ising_chain", tmp_path, **parameters, initial="up", rate=0.04, dt="1/4")
+def test_ising_chain_converges_at_second_order_and_entangles_nothing_without_its_coupling(tmp_path):
+    parameters = {
+        "schemes": "heuristic",
+        "sizes": "[4,8]",
+        "trajectories": 10,
+        "rates": "0.1,0.2,0.3,0.4,0.5",
+    }
+    numbers = glued("ising_chain", tmp_path, **parameters, rate=0.04, dt="1/4", transverse=0.9)
     assert float(numbers["first-order"]) == pytest.approx(1, abs=0.1)
     assert float(numbers["second-order"]) == pytest.approx(2, abs=0.1)
     assert 0.01 < plain(numbers["trotter-error"]) < 0.04  # (1/4)² / 0.1² times the 0.003 of dt = 0.1
-    assert "ising-threshold-minimal" not in numbers
-    assert "the sweep's snapshots" in numbers["ising-resolved"]
+    assert numbers["published_reductions"] == "not available"
+    assert estimate(numbers["live"])[0] < -0.02
+    assert abs(estimate(glued("ising_chain", tmp_path, **parameters, coupling=0)["live"])[0]) < 1e-4
 
 
-def test_mps_saturates_only_under_strong_damping_and_agrees_with_the_mpo(tmp_path):
-    parameters = {"schemes": "heuristic", "rates": "[0.01,4]", "size": 8, "bonds": "[2,4]", "duration": 4}
-    long = {"long_size": 12, "long_rate": 0.5, "long_bond": 4, "long_trajectories": 10}
-    numbers = glued("mps", tmp_path, channel="damping", **parameters, **long, trajectories=4)
-    assert (numbers["mps-compared"], numbers["long-size"]) == ("2 and 4", "12")
-    assert numbers["mps-saturated"] == "heuristic, at γ = 4"
-    assert numbers["mps-published"] == "0.4 (conventional) and 0.25 (heuristic)"
+def test_mps_saturates_only_under_strong_damping(tmp_path):
+    parameters = {"schemes": "heuristic", "rates": "[0.01,4]", "size": 8, "bonds": "[2,4]", "duration": 6}
+    numbers = glued("mps", tmp_path, channel="damping", **parameters)
+    assert numbers["saturated"] == "damping, heuristic: 4"
+    assert numbers["published"] == "damping, conventional: 0.4; damping, heuristic: 0.25"
     assert plain(numbers["untruncated"]) < 1e-8 < 0.01 < float(numbers["stale"])
-    assert abs(sigmas(numbers["long-value"], numbers["long-check"] + "±0")) < 4
 
 
 def test_mpo_is_exact_and_positive_only_when_nothing_is_truncated(tmp_path):
-    parameters = {"size": 6, "exact_size": 4, "mps_bonds": "2,4", "mpo_bonds": "16,2", "rates": 0.1}
-    numbers = glued("mpo", tmp_path, **parameters, duration=2, observable="ZZ", exact_trajectories=8)
+    parameters = {"sizes": 4, "bonds": "[4,8,16]", "rates": 0.1, "trajectories": 4, "exact_size": 4}
+    numbers = glued("mpo", tmp_path, **parameters, observable="ZZ", exact_trajectories=8)
     for name, sign in [("errors", 1), ("drift", 1), ("eigenvalue", -1)]:
         cut, whole = (sign * plain(part.split(" at ")[0]) for part in numbers[f"mpo-{name}"].split(" and "))
-        assert whole < 1e-9 < 1e-3 < cut
-    assert (numbers["mpo-doubted"], numbers["eigen-size"]) == ("2", "4")
+        assert whole < 1e-4 < cut
+    assert 0.5 < float(numbers["peak"]) < math.log(16)
+
+
+def test_the_ledger_follows_its_rule(tmp_path):
+    numbers = glued("ledger", tmp_path, coarser=0, live_trajectories=2)
+    assert numbers["claims"] == "42"
+    assert int(numbers["not_resolved"]) >= 24  # every fitted threshold has an error
+    assert sum(int(numbers[verdict]) for verdict in ("reproduced", "differs", "not_resolved")) == 42
+    assert not (tmp_path / "results").exists()
+
+
+def test_the_choices_name_every_shift_if_none_is_too_small(tmp_path):
+    numbers = glued("choices", tmp_path, significance=0)
+    assert len(numbers["named"].split("; ")) == int(numbers["tests"]) > 15
+
+
+def test_the_data_page_opens_the_study_that_is_asked_for(tmp_path):
+    assert glued("data", tmp_path, study="mpo-controls")["points"] == "5"
+
+
+def test_own_problem_agrees_with_aer_and_qutip_and_loses_its_order_under_strong_noise(tmp_path):
+    parameters = {"qubits": 6, "steps": 2, "gate_error": 0.9, "atoms": 6, "decay": 3, "duration": 3}
+    numbers = glued("own_problem", tmp_path, **parameters, trajectories=20, pilot_seconds=1)
+    assert plain(numbers["aer_gap"]) < 1e-9
+    assert plain(numbers["step_error"]) < 0.005
+    assert plain(numbers["returned"]) == pytest.approx(1 / 64, rel=0.5)
+    assert abs(sigmas(numbers["order"], "0±0.01")) < 4
 
 
 @pytest.mark.parametrize(

@@ -232,7 +232,8 @@ def test_large_gates_and_subcircuits_are_decomposed():
     inner.h(0)
     inner.ccx(1, 0, 2)
     circuit.append(inner.to_instruction(), [3, 0, 2])
-    exact = aer(transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0), None).reverse_qargs().data
+    plain = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
+    exact = aer(plain, None).reverse_qargs().data
     np.testing.assert_allclose(density(ur.Circuit.from_qiskit(circuit)), exact, atol=1e-10)
 
 

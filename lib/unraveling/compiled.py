@@ -16,13 +16,13 @@ _RULE = numba.void(numba.complex128[:, :, ::1], numba.complex128[:, ::1])
 
 
 @cache
-def cache_folder() -> Path:
+def cache_folder(layer: Path) -> Path:
     """Return where machine code is kept between runs, outside the installation.
 
     Numba does not notice when a kernel calls one in another file that has changed,
-    so the folder is named by the sources of all kernels.
+    so the folder is named by the sources of all the layer's kernels. None calls another layer's.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    sources = (path.read_bytes() for path in [Path(__file__), *sorted(layer.rglob("*.py"))])
     digest = hashlib.sha256(b"".join(text for text in sources if b"unraveling.compiled" in text))
     base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("unraveling")  # type: ignore[attr-defined]
     return Path(base) / digest.hexdigest()[:12]
@@ -30,7 +30,8 @@ def cache_folder() -> Path:
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     config: Any = numba.config
-    users, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    layer = Path(__file__).parent / function.__module__.partition(".")[2].partition(".")[0]
+    users, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder(layer))
     try:
         return decorator(function)
     finally:

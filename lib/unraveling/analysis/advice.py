@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -93,7 +92,10 @@ class Advice:
             f"engine=ur.{type(best.engine).__name__}({bond})"
         ]
         settings += [f"trajectories={best.trajectories}"] * (best.trajectories > 1)
-        return "\n".join([*lines, f"For an error of {self.error:g}, use {', '.join(settings)}."])
+        lines.append(f"For an error of {self.error:g}, use {', '.join(settings)}.")
+        if cheaper := [option.method for option in self.options if option.cpu_time < best.cpu_time]:
+            lines.append(f"Longer pilots might show these to be cheaper: {'; '.join(cheaper)}.")
+        return "\n".join(lines)
 
 
 def advise(
@@ -120,7 +122,7 @@ def advise(
         times: When the observable is wanted: by default at up to eight evenly spaced times.
         max_bond: The largest χ to try.
         trajectories: In each pilot.
-        time_limit: Roughly how many seconds the pilots may take together.
+        time_limit: Roughly how many CPU seconds the pilots may take together.
 
     >>> import unraveling as ur
     >>> chain = ur.Chain(size=6, hamiltonian=[("ZZ", 1), ("X", 1)], jumps=[("Z", 0.5)], time=1)
@@ -149,14 +151,18 @@ def advise(
     if not methods:
         raise ValueError("there is no method to try. Give a scheme, or a larger max_bond.")
     pilot = _Pilot(job, checks.integer("trajectories", trajectories, 4), error, workers)
-    options, deadline = [], time.monotonic() + limit
+    options: list[Option] = []
     with progress_bar(len(methods), "method", progress) as bar:
         for k, (method, scheme, engines) in enumerate(methods):
-            options.append(
-                pilot.climb(method, scheme, engines, (deadline - time.monotonic()) / (len(methods) - k))
-            )
+            left = limit - sum(_cost(option.pilots) for option in options)
+            options.append(pilot.climb(method, scheme, engines, left / (len(methods) - k)))
             bar.update()
     return Advice(sorted(options, key=lambda option: (not option.engine, option.cpu_time)), error, model.size)
+
+
+def _cost(pilots: xr.Dataset) -> float:
+    """Return the CPU time that pilots took, with the one trajectory that was timed."""
+    return float(pilots["cpu_time"].sum()) * (pilots.sizes["trajectory"] + 1)
 
 
 @dataclass(frozen=True)
@@ -180,8 +186,8 @@ class _Pilot:
                     saturates_at = int(runs[-2]["max_bond"])
                 if enough is None and (saturates_at if scheme else self.shift(*runs[-2:]) < self.error):
                     enough = k - 1
-            cost = float(runs[-1]["cpu_time"]) * runs[-1].sizes["trajectory"]
-            if (saturates_at and enough is not None) or (k and GROWTH * cost > (seconds := seconds - cost)):
+            late = k and sum(map(_cost, runs)) + GROWTH * _cost(runs[-1]) > seconds
+            if late or (saturates_at and enough is not None):
                 break
         chosen = runs[-1 if enough is None else enough]
         variance = runs[-1]["value"].var("trajectory", ddof=int(chosen.sizes["trajectory"] > 1))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from unraveling import __version__, checks
-from unraveling.cli import commands
+from unraveling.cli import commands, companion
 from unraveling.paper.studies import PROFILES, STUDIES
 from unraveling.runs.point import TargetWarning, TruncationWarning
 from unraveling.runs.store import StoreWarning
@@ -38,19 +38,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError, OverflowError, MemoryError, WorkerLost) as error:
+    except (ValueError, OSError, OverflowError, MemoryError, WorkerLost, checks.MissingExtra) as error:
         text = (
             f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
         )
         print(f"unraveling: error: {text}", file=sys.stderr)
-        mistakes = ValueError, OverflowError, FileNotFoundError, IsADirectoryError, NotADirectoryError
+        mistakes = (
+            ValueError,
+            OverflowError,
+            FileNotFoundError,
+            IsADirectoryError,
+            NotADirectoryError,
+            ImportError,
+        )
         return 2 if isinstance(error, mistakes) else commands.FAILED
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "unraveling",
-        description="Run sweeps of quantum trajectories into a store that survives interruptions.",
+        description="Run sweeps of quantum trajectories into a store, and check the paper's claims.",
         epilog=EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -110,6 +117,19 @@ def _parser() -> argparse.ArgumentParser:
     add = command(commands.pack, study=False)
     add("sources", metavar="STORE", nargs="+", help="the stores to read")
     add("-o", "--output", metavar="DIR", required=True, help="the new store")
+    command(companion.claims, study=False)
+    command(companion.notebooks, study=False)("folder", metavar="DIR", help="where the copies go")
+    add = command(companion.advise, study=False)
+    add("model", metavar="FILE", help="a study's TOML file, or a Python script that defines `model`")
+    add("--observable", metavar="NAME", help="a Pauli string (default: the file's first, or Z)")
+    add("--error", type=float, help="the error that is wanted (default: 0.01)")
+    add("--schemes", metavar="NAME", nargs="+", help="default: conventional minimal spin-model heuristic")
+    add("--max-bond", metavar="N", type=count, help="the largest χ to try (default: 256)")
+    add("--trajectories", metavar="N", type=count, help="in each pilot (default: 12)")
+    add("--time-limit", metavar="TIME", type=seconds, help="CPU time of all pilots, roughly (default: 2m)")
+    add("--workers", metavar="N", type=count, help="default: one for each core")
+    add("-o", "--output", metavar="FILE", help="a figure: .png, .pdf or .svg")
+    add("-q", "--quiet", action="store_true", help="show no progress")
     return parser
 
 

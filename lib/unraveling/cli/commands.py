@@ -12,6 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from unraveling import checks
 from unraveling.cli.tables import as_csv, print_table
 from unraveling.paper.studies import load_study
 from unraveling.runs import store as stores
@@ -219,13 +220,10 @@ class _Computer:
 
 
 def _join(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: install unraveling with its extra 'cluster'.") from None
+    distributed = checks.extra("distributed", "cluster", "--scheduler")
     logging.getLogger("distributed.client").disabled = True  # it logs a lost scheduler as tracebacks
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
     if not client.nthreads():

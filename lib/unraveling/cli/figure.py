@@ -14,6 +14,8 @@ from matplotlib.image import imread, imsave
 from unraveling.analysis import collapse
 from unraveling.paper.figures import curves, scaling
 from unraveling.paper.figures.style import LOOKS, panel, shades
+from unraveling.paper.published import Estimate
+from unraveling.paper.sweep import present
 from unraveling.runs.files import write_whole
 from unraveling.runs.toml import choose
 
@@ -53,7 +55,9 @@ def draw(data: xr.Dataset, observable: str | None, against: str | None, output: 
             except ValueError as error:
                 fit = None
                 lines.append(f"{title or name}: no collapse: {error}")
-            new = [scaling.crossing(own, scheme, fit), scaling.collapsed(fit, scheme)]
+            band = fit and Estimate(fit.critical_rate, fit.critical_rate_error)
+            sizes = present(own)["size"].values.tolist()
+            new = [scaling.collapsed(scaling.crossing(own, scheme, band, ""), fit, sizes, scheme)]
         else:
             new = [_curves(own, scheme, x, series, f"Re {name}" if samples.dtype.kind == "c" else name)]
         counts = own.count("trajectory").values

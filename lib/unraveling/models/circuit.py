@@ -82,8 +82,8 @@ class Circuit:
     def from_qiskit(cls, circuit: Any | str | PathLike[str], noise_model: Any = None) -> Circuit:
         """Return a Qiskit `QuantumCircuit`, or an OpenQASM file, with the errors of an Aer `NoiseModel`.
 
-        Qubit k is site k. A barrier ends a layer that is not empty, whatever its qubits. Final measurements set
-        `measured`, in the order of their classical bits, and readout errors set `readout`.
+        Qubit k is site k. A barrier ends a layer that is not empty, whatever its qubits. Final measurements
+        set `measured`, in the order of their classical bits, and readout errors set `readout`.
 
         >>> from qiskit import QuantumCircuit
         >>> bell = QuantumCircuit(2)

@@ -1,18 +1,18 @@
 """Live runs at growing bond dimension, and what is read from them."""
 
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from unraveling.engines.engine import Engine
 from unraveling.models.model import Model
-from unraveling.observables.entropies import Entropy
 from unraveling.paper.notebook import progress
-from unraveling.paper.sweep import standard_error
+from unraveling.runs.job import Job
 from unraveling.runs.point import TruncationWarning
 from unraveling.runs.simulate import simulate
 
@@ -37,7 +37,7 @@ def against_bond(
     """Return the samples of `simulate` along a new dim `max_bond`, with the same seeds at each.
 
     `doubted` says whether a run gave a TruncationWarning. `cpu_time` is that of the median trajectory,
-    in seconds, since a worker's first one also loads libraries.
+    in seconds, since a worker's first one also loads kernels.
     """
     runs = []
     for bond in progress(sorted(bonds)):
@@ -48,13 +48,16 @@ def against_bond(
     return xr.concat(runs, "max_bond").assign_coords(max_bond=sorted(bonds))
 
 
-def central_cuts(size: int) -> list[Entropy]:
-    """Return the entropies at the bonds of the middle third of a chain.
-
-    >>> [each.cut for each in central_cuts(12)]
-    [4, 5, 6, 7, 8]
-    """
-    return [Entropy(cut=cut) for cut in range((size + 2) // 3, 2 * size // 3 + 1)]
+def peak_memory(model: Model, engine: Engine) -> int:
+    """Return the most bytes that one run holds in arrays at any moment."""
+    job = Job.of(model, "heuristic", engine, [], None, 0)
+    replace(job, times=model.grid[1:2]).run(0)  # loads the kernels
+    tracemalloc.start()
+    try:
+        job.run(0)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def distance(samples: xr.DataArray, reference: xr.DataArray) -> xr.Dataset:
@@ -68,24 +71,9 @@ def distance(samples: xr.DataArray, reference: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"value": _rms(mean), "error": without.std("trajectory") * (count - 1) ** 0.5})
 
 
-def in_groups(samples: xr.DataArray, reference: xr.DataArray, count: int) -> xr.Dataset:
-    """Return the `distance` that a mean of `count` trajectories has, from two or more disjoint groups."""
-    means = samples.coarsen(trajectory=count, boundary="trim").mean()
-    squares = _rms(means - reference) ** 2
-    value = squares.mean("trajectory") ** 0.5
-    return xr.Dataset({"value": value, "error": standard_error(squares) / (2 * value)})
-
-
 def spread(samples: xr.DataArray) -> xr.DataArray:
     """Return σ: the mean of M trajectories has the sampling error σ/√M, as `distance` measures it."""
     return _rms(samples.std("trajectory", ddof=1))
-
-
-def trajectories_needed(target: float, sigma: xr.DataArray, bias: xr.DataArray | float = 0.0) -> xr.DataArray:
-    """Return the least M with bias² + σ²/M ≤ target², or NaN where the bias alone is too large."""
-    room = xr.zeros_like(sigma) + target**2 - bias**2
-    count: Any = np.ceil(sigma**2 / room.where(room > 0))
-    return count.clip(1)
 
 
 def _rms(values: xr.DataArray) -> xr.DataArray:

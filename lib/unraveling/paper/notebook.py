@@ -7,11 +7,13 @@ import io
 import math
 import operator
 import re
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, SupportsFloat
 
 from unraveling import checks
 from unraveling.runs.progress import progress_bar
+from unraveling.schemes import NAMED
 
 Converter = Callable[[str, Any], Any]  # from a parameter's name and its raw value
 
@@ -85,6 +87,20 @@ def choice(options: Iterable[str]) -> Converter:
     return convert
 
 
+def among(numbers: Sequence[float]) -> Converter:
+    def convert(name: str, value: object) -> float:
+        if (number := _number(value)) not in numbers:
+            raise ValueError(
+                f"{name} must be one of {listed(f'{each:g}' for each in numbers)}, not {value!r}."
+            )
+        return numbers[numbers.index(number)]
+
+    return convert
+
+
+scheme = choice(NAMED)
+
+
 def many(each: Converter, *, least: int = 1, distinct: bool = True) -> Converter:
     """Accept a list, a single value, or text such as "[4, 8]" and "conventional,heuristic"."""
 
@@ -101,6 +117,17 @@ def many(each: Converter, *, least: int = 1, distinct: bool = True) -> Converter
         return items
 
     return convert
+
+
+def optional(convert: Converter) -> Converter:
+    """Also accept None, which leaves the choice to the study."""
+    return lambda name, value: None if value is None or str(value).lower() == "none" else convert(name, value)
+
+
+def folder(name: str, value: object) -> str:
+    if value is None or not str(value).strip():
+        raise ValueError(f"{name} must name a folder.")
+    return str(value)
 
 
 def _number(value: object) -> object:
@@ -137,7 +164,7 @@ def glue(**values: Any) -> None:
 
     Jupyter does not fill in those roles, so the values are also printed.
     """
-    from IPython.display import display
+    display = _ipython().display
 
     prefix = "application/papermill.record/"  # myst-nb's mark for an output that is stored and not shown
     for name, value in values.items():
@@ -172,6 +199,19 @@ def with_error(value: SupportsFloat, error: SupportsFloat, digits: int = 2) -> s
     return f"{value:.{decimals}f}{_PLUS_MINUS}{error:.{decimals}f}".replace("-", "−")
 
 
+def compact(value: SupportsFloat, error: SupportsFloat) -> str:
+    """Return a value with its error in the last digits.
+
+    >>> compact(0.0891, 0.003), compact(0.19, 0.0142), compact(12.34, 2.2), compact(0.11, 0.0096)
+    ('0.089(3)', '0.190(14)', '12(2)', '0.110(10)')
+    """
+    value, error = float(value), float(error)
+    first, _, exponent = f"{error:.0e}".partition("e")
+    decimals = max(0, (first == "1") - int(exponent))
+    digits = f"{error:.{decimals}f}"
+    return f"{value:.{decimals}f}({digits if float(digits) >= 1 else int(digits[2:] or 0)})".replace("-", "−")
+
+
 def scientific(value: float) -> str:
     r"""Return a small number as maths, for a table or a caption.
 
@@ -195,23 +235,51 @@ def rounded(value: SupportsFloat) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:
     """Return a table to end a cell with. Its entries are Markdown."""
-    from IPython.display import Markdown
-
     lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
-    return Markdown("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines))
+    return _ipython().Markdown("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines))
 
 
-def figure(*panels: Any, caption: str) -> Any:
-    """Return matplotlib axes as one figure, to end a cell with or to glue. The caption may hold $maths$."""
-    from IPython.display import HTML
+def raw(markup: str) -> Any:
+    return _ipython().HTML(markup)
 
-    text = re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', html.escape(caption))
+
+def show(output: Any) -> None:
+    """Show a figure or a table from within a loop."""
+    _ipython().display(output)
+
+
+def figure(*panels: Any, caption: str, data: Any = None) -> Any:
+    """Return matplotlib axes or figures as one figure, to end a cell with or to glue.
+
+    The caption may hold $maths$. `data` is the `Sweep` that is drawn, or a list of such.
+    """
     images = "".join(map(_image, panels))
-    return HTML(f'<figure class="panels"><div>{images}</div><figcaption>{text}</figcaption></figure>')
+    return raw(
+        f'<figure class="panels"><div>{images}</div><figcaption>{legend(caption, data)}</figcaption></figure>'
+    )
+
+
+def legend(caption: str, data: Any = None) -> str:
+    """Return a caption as HTML, with a link to its data."""
+    text = re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', html.escape(caption))
+    sources = [
+        f"your store {html.escape(sweep.store)}"
+        if sweep.store
+        else f'<a href="../notebooks/data.html#{sweep.name}">{sweep.name}</a>'
+        for sweep in ([] if data is None else data if isinstance(data, list) else [data])
+    ]
+    return text + f" Data: {', '.join(dict.fromkeys(sources))}." * bool(sources)
+
+
+def _ipython() -> Any:
+    return checks.extra("IPython.display", "book", "a notebook")
 
 
 def _image(panel: Any) -> str:
-    svg = io.BytesIO()
+    svg, whole = io.BytesIO(), panel is panel.figure
     panel.figure.savefig(svg, format="svg", metadata={"Date": None})
     source = base64.b64encode(svg.getvalue()).decode()
-    return f'<img alt="{html.escape(panel.get_title("left"))}" src="data:image/svg+xml;base64,{source}">'
+    title = html.escape(panel.figure.axes[0].get_title("left"))
+    if whole:  # pyplot's, which would be shown a second time
+        sys.modules["matplotlib.pyplot"].close(panel)
+    return f'<img class="{"wide" * whole}" alt="{title}" src="data:image/svg+xml;base64,{source}">'

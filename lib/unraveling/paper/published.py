@@ -20,6 +20,7 @@ SPIN_MODEL = {
     "depolarizing": {"conventional": 0.4386, "spin-model": 0.0457},
     "damping": {"conventional": 0.4205, "spin-model": 0.1324},
 }
+SPIN_MODEL_ROUNDING = 5e-5  # it prints four digits, and no error
 
 
 def _row(*estimates: tuple[float, float]) -> dict[str, Estimate]:
@@ -56,5 +57,13 @@ SATURATION_MAX_BOND = 256
 
 # The comparison with an MPO: at this γ, the χ at which each entropy saturates, and the least ratio of costs.
 MPO_RATE = 0.12
-MPO_SATURATION_BOND = {"MPS": 32, "MPO": 64}
+MPO_SATURATION_BOND = {"mps": 32, "mpo": 64}
 MPO_COST_RATIO = 64
+# Method, size, γ, χ, and whether the entropy has saturated there. Size 0 is "large", or not given.
+MPO_STATEMENTS = [
+    ("mpo", 0, 0.05, 512, False),
+    ("mpo", 0, 0.08, 512, False),
+    ("mps", 20, 0.05, 128, True),
+    ("mpo", 20, 0.05, 512, False),
+    *((method, 0, MPO_RATE, bond, True) for method, bond in MPO_SATURATION_BOND.items()),
+]

@@ -1,70 +1,101 @@
-"""A small live sweep over schemes, sizes and rates, for circuits and chains alike."""
+"""A notebook's samples: the shipped ones, or for other parameters those of the user's own store."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.models.model import Model
-from unraveling.observables import resolve
-from unraveling.observables.observable import Observable
-from unraveling.runs.study import Study
+from unraveling.paper.models import ising_chain
+from unraveling.paper.shipped import DATA, WithShipped
+from unraveling.paper.studies import STUDIES
+from unraveling.runs.estimate import estimate
+from unraveling.runs.point import Point
+from unraveling.runs.progress import duration
+from unraveling.runs.resources import check_memory, fitting_workers
+from unraveling.runs.schedule import advance
+from unraveling.runs.store import Folder, Store
+from unraveling.runs.study import Points, Study, as_dataset, distinct, points_of
 
 
-def sweep(
-    model: Callable[[int, float], Model],
-    *,
-    schemes: Sequence[str],
-    sizes: Sequence[int],
-    rates: Sequence[float],
-    times: Callable[[int], ArrayLike],
-    trajectories: int | Sequence[int],
-    observable: str | Observable = "I3",
-    seed: int = 0,
-    workers: int | None = None,
-) -> xr.DataArray:
-    """Return each trajectory's mean over its snapshots, with dims (scheme, size, rate, trajectory).
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A study's `samples`, with each trajectory's `cpu_time`. `store` is None if they are shipped."""
 
-    Snapshots of one trajectory are correlated, so they are averaged first and errors come from trajectories.
+    name: str
+    study: Study
+    samples: xr.Dataset
+    store: str | None = None
 
-    Args:
-        model: Takes a size and a rate.
-        times: Takes a size, and returns the times of the snapshots.
-        trajectories: One count, or one for each size. The smaller counts are padded with NaN.
-        observable: One that gives a single number, such as "I3", "entropy" or `I3(index=2)`.
+    def afresh(self, trajectories: int, **labels: Any) -> xr.Dataset:
+        """Simulate the points that have these labels now, with a seed that the samples did not use."""
+        points = points_of(replace(self.study, seed=self.study.seed + 1000, target=None), None, trajectories)
+        points = [(at, p) for at, p in points if all(at[k] in np.atleast_1d(v) for k, v in labels.items())]
+        advance(distinct(points))
+        return as_dataset(points)
+
+
+@cache
+def shipped(name: str) -> Sweep:
+    study = STUDIES[name]("shipped")
+    return Sweep(name, study, as_dataset(points_of(study, Store(DATA / name)), cpu_time=True))
+
+
+def gather(
+    name: str, store: Folder = "results", trajectories: int | Sequence[int] | None = None, **parameters: Any
+) -> Sweep:
+    """Return the shipped sweep, unless a parameter differs from the study's default.
+
+    Then it is the study's `small` profile, and what neither the shipped data nor `store` has is computed
+    into `store`. `trajectories` is one count or one for each size. By default a point has all that are
+    shipped, or else the profile's count.
     """
-    axes: dict[str, list[Any]] = {"scheme": list(schemes), "size": list(sizes), "rate": list(rates)}
-    for name, labels in axes.items():
-        if not labels or len(set(labels)) < len(labels):
-            raise ValueError(f"{name}s must hold at least one value and none twice, not {labels}.")
-    counts = counts_by_size(trajectories, sizes)
-    first = model(sizes[0], rates[0])
-    if resolve({"value": observable}, first)["value"].coordinates(first):
-        raise ValueError(f"a sweep needs an observable that is one number, and {observable!r} is many.")
-    study = Study(
-        lambda size, rate: model(size, rate),
-        axes,
-        observables={"value": observable},
-        times=lambda size: times(size),
-        trajectories=lambda size: counts[size],
-        seed=seed,
-    )
-    samples = study.run(workers=workers)["value"].mean("time")
-    return samples.reindex(
-        size=axes["size"], rate=axes["rate"], method="nearest"
-    )  # a study sorts and rounds them
+    defaults = {**inspect.signature(ising_chain).parameters, **inspect.signature(STUDIES[name]).parameters}
+    changes = {
+        k: v for k, v in parameters.items() if v is not None and not np.array_equal(v, defaults[k].default)
+    }
+    if not changes and trajectories is None:
+        return shipped(name)
+    study, own = STUDIES[name]("small", **changes), WithShipped(store)
+    points = _counted(points_of(study, None), own, trajectories)
+    if missing := [point for point in distinct(points) if point.missing]:
+        check_memory(largest := max((point.job for point in missing), key=lambda job: job.memory))
+        own.check_writable()
+        seconds = sum(point.missing * cost for point, (cost, _) in estimate(missing).items())
+        wait = (
+            "an unknown time"
+            if math.isnan(seconds)
+            else f"about {duration(seconds / fitting_workers(largest))}"
+        )
+        count = sum(point.missing for point in missing)
+        print(
+            f"Computing {count:,} trajectories into {own.folder} takes {wait}.",
+            flush=True,
+        )
+        advance(missing, own)
+    return Sweep(name, study, as_dataset(points, cpu_time=True), str(store))
 
 
-def standard_error(samples: xr.DataArray) -> xr.DataArray:
-    """Return the error of the mean over the trajectories that are present."""
-    return samples.std("trajectory", ddof=1) / samples.count("trajectory") ** 0.5
+def _counted(points: Points, store: WithShipped, trajectories: int | Sequence[int] | None) -> Points:
+    sizes = list(dict.fromkeys(point.job.model.size for _, point in points))
+    counts = {} if trajectories is None else counts_by_size(trajectories, sizes)
+    counted = []
+    for labels, point in points:
+        known = store.shipped(point.job.key)
+        count = counts.get(point.job.model.size) or max(known.trajectories if known else 0, point.most)
+        counted.append((labels, point := Point(point.job, count, None, labels)))
+        point.load(store)
+    return counted
 
 
 def counts_by_size(trajectories: int | Sequence[int], sizes: Sequence[int]) -> dict[int, int]:
-    """Return the number of trajectories for each size."""
     counts = [checks.integer("trajectories", count, 2) for count in np.atleast_1d(trajectories).tolist()]
     if len(counts) not in (1, len(sizes)):
         raise ValueError(
@@ -72,3 +103,37 @@ def counts_by_size(trajectories: int | Sequence[int], sizes: Sequence[int]) -> d
             f"Give one count, or one for each size."
         )
     return dict(zip(sizes, np.resize(counts, len(sizes)).tolist(), strict=True))
+
+
+def present(samples: xr.DataArray) -> xr.DataArray:
+    """Drop the labels that have no sample, such as the rates of another scheme."""
+    for dim in samples.dims:
+        samples = samples.dropna(dim, how="all")
+    return samples
+
+
+def standard_error(samples: xr.DataArray) -> xr.DataArray:
+    """Return the error of the mean over the trajectories that are present: NaN if there are under two."""
+    count = samples.count("trajectory")
+    squares = ((samples - samples.mean("trajectory")) ** 2).sum("trajectory")
+    return (squares / (count * (count - 1)).where(count > 1)) ** 0.5
+
+
+def pulls(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+    """Return the differences of two independent sets of means, in standard errors."""
+    error = (standard_error(first) ** 2 + standard_error(second) ** 2) ** 0.5
+    return (first.mean("trajectory") - second.mean("trajectory")) / error.clip(1e-9)
+
+
+def counts(samples: xr.DataArray) -> str:
+    """Return the number of trajectories at a point, or their range, for a caption."""
+    found = samples.count("trajectory").values
+    return " to ".join(f"{n:,}" for n in dict.fromkeys([found[found > 0].min(), found.max()]))
+
+
+def sampling(samples: xr.DataArray) -> str:
+    """Return the sizes and their trajectories, for a caption."""
+    groups: dict[str, list[str]] = {}
+    for size in present(samples)["size"].values:
+        groups.setdefault(counts(samples.sel(size=size)), []).append(str(size))
+    return "; ".join(f"{count} trajectories at $L$ = {', '.join(sizes)}" for count, sizes in groups.items())

@@ -1,52 +1,144 @@
-"""Fitted thresholds beside the published ones, as a table and in words."""
+"""Thresholds from collapses of I3, with their drift as small sizes are dropped."""
 
 from collections.abc import Mapping
+from functools import cache
 from math import hypot
-from typing import Any
+from typing import Any, NamedTuple
 
-from unraveling.analysis import Collapse
+import xarray as xr
+
+from unraveling.analysis import Collapse, NoCrossing, collapse
+from unraveling.analysis.curves import MIN_TRAJECTORIES
+from unraveling.analysis.looks import LOOKS
+from unraveling.observables.entropies import I3
 from unraveling.paper import notebook as nb
-from unraveling.paper.figures.style import LOOKS
 from unraveling.paper.published import Estimate
+from unraveling.paper.studies.crossings import INDICES
+from unraveling.paper.sweep import Sweep, present, shipped
 
-Fits = Mapping[str, Collapse | None]
+RESAMPLES = 200
 
 
-def table(fits: Fits, published: Mapping[str, Estimate], symbol: str = "p") -> Any:
-    """Return a row for each scheme: its threshold, the published one, ν and the quality of the fit."""
-    rows = [
-        (
-            LOOKS[scheme].label,
-            nb.with_error(fit.critical_rate, fit.critical_rate_error) if fit else "no crossing",
-            nb.with_error(*published[scheme], digits=1) if scheme in published else "none",
-            nb.with_error(fit.nu, fit.nu_error) if fit else "",
-            f"{fit.p_value:.2g}" if fit else "",
+class Threshold(NamedTuple):
+    """The collapses of all sizes from each least size on. None where the curves locate no crossing.
+
+    The estimate is the last that was located. Its error joins the bootstrap's and the drift, which is its
+    distance from the one before.
+    """
+
+    fits: dict[int, Collapse | None]
+
+    @property
+    def located(self) -> list[Collapse]:
+        return [fit for fit in self.fits.values() if fit]
+
+    @property
+    def fit(self) -> Collapse | None:
+        return self.located[-1] if self.located else None
+
+    def drift(self, name: str = "critical_rate") -> float:
+        values = [getattr(fit, name) for fit in self.located[-2:]]
+        return values[-1] - values[0]
+
+    def estimate(self, name: str = "critical_rate") -> Estimate | None:
+        """Return `critical_rate` or `nu` with its whole error."""
+        if not self.fit:
+            return None
+        return Estimate(getattr(self.fit, name), hypot(getattr(self.fit, f"{name}_error"), self.drift(name)))
+
+
+Thresholds = Mapping[float, Mapping[str, Threshold]]  # by Rényi index and scheme
+
+
+def information(samples: xr.Dataset, scheme: str, index: float = 1.0) -> xr.DataArray:
+    """Return each trajectory's I3, as the mean of its snapshots, with dims (size, rate, trajectory)."""
+    return present(samples[I3(index).name].sel(scheme=scheme, drop=True).mean("time"))
+
+
+def threshold(samples: xr.DataArray) -> Threshold:
+    """Drop the smallest size until two are left that have all the rates."""
+    samples = present(samples.where(samples.count("trajectory") >= MIN_TRAJECTORIES))
+    whole = samples["size"][samples.notnull().any("trajectory").all("rate")].values.tolist()
+    return Threshold({least: _located(samples.sel(size=slice(least, None))) for least in whole[:-1]})
+
+
+def _located(samples: xr.DataArray) -> Collapse | None:
+    try:
+        return collapse(samples, resamples=RESAMPLES)
+    except NoCrossing:
+        return None
+
+
+def thresholds(samples: xr.Dataset) -> Thresholds:
+    schemes = samples["scheme"].values.tolist()
+    return {n: {scheme: threshold(information(samples, scheme, n)) for scheme in schemes} for n in INDICES}
+
+
+@cache
+def shipped_thresholds(name: str) -> Thresholds:
+    return thresholds(shipped(name).samples)
+
+
+def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
+    """Return each scheme's von Neumann threshold, with its bootstrap error, from other fits."""
+
+    def fitted(samples: xr.DataArray, sizes: list[int]) -> Estimate | None:
+        samples = present(
+            samples.where(samples["size"].isin(sizes) & (samples.count("trajectory") >= MIN_TRAJECTORIES))
         )
-        for scheme, fit in fits.items()
-    ]
-    return nb.table(["scheme", f"${symbol}_c$ here", "published", r"$\nu$ here", "p-value"], rows)
+        fit = _located(samples) if samples.sizes["size"] > 1 else None
+        return fit and Estimate(fit.critical_rate, fit.critical_rate_error)
+
+    found: dict[str, dict[str, Estimate | None]] = {}
+    for scheme in data.samples["scheme"].values.tolist():
+        snapshots = present(data.samples["I3"].sel(scheme=scheme, drop=True))
+        means, large = snapshots.mean("time"), [16, 20, 24]
+        choices = {
+            "L ≥ 16, as in the ledger": (means, large),
+            "the same, without the two highest rates": (means.isel(rate=slice(-2)), large),
+            "the same, without the two lowest rates": (means.isel(rate=slice(2, None)), large),
+            "L ≥ 12": (means, [12, *large]),
+            "L = 12 and 20": (means, [12, 20]),
+        }
+        if data.name == "random-circuits":  # at L = 20 the parity makes no difference
+            for parity, word in enumerate(["all", "none"]):
+                own = snapshots.where((snapshots["time"] % 2 == parity) | (snapshots["size"] == 20))
+                choices[f"L ≥ 16, with gates across {word} of the cuts"] = own.mean("time"), large
+        for label, choice in choices.items():
+            found.setdefault(label, {})[scheme] = fitted(*choice)
+    return found
 
 
-def comparison(fits: Fits, published: Mapping[str, Estimate]) -> dict[str, object]:
-    """Return, to be glued, each threshold, its offset from the published one, and the gains."""
-    located = {
-        scheme: Estimate(fit.critical_rate, fit.critical_rate_error) for scheme, fit in fits.items() if fit
-    }
-    excess = {s: located[s].value / published[s].value - 1 for s in located if s in published}
-    offsets = [f"{LOOKS[s].label}, {abs(x):.0%} {'higher' if x > 0 else 'lower'}" for s, x in excess.items()]
-    return {
-        "offsets": "; ".join(offsets) or "there is no pair to compare for these parameters",
-        "reductions": _reductions(located),
-        "published_reductions": _reductions(published),
-        **{f"threshold-{scheme}": each.value for scheme, each in located.items()},
-    }
+def index_name(index: float) -> str:
+    return {0.5: "Rényi-½", 1: "von Neumann", 2: "Rényi-2"}.get(index, "Rényi-∞")
 
 
-def _reductions(thresholds: Mapping[str, Estimate]) -> str:
+def table(found: Thresholds, published: Mapping[float, Mapping[str, Estimate]], symbol: str = "p") -> Any:
+    """Return a row for each scheme and index: ours, the published value, the parts of our error, and ν."""
+    rows = []
+    for scheme in next(iter(found.values())):
+        for index, own in found.items():
+            ours, nu, fit = own[scheme].estimate(), own[scheme].estimate("nu"), own[scheme].fit
+            theirs = published.get(index, {}).get(scheme)
+            cells = [nb.compact(*ours) if ours else "no crossing", nb.compact(*theirs) if theirs else ""]
+            if fit and nu:
+                drift = (
+                    f"{own[scheme].drift():+.3f}".replace("-", "−") if own[scheme].located[1:] else "unknown"
+                )
+                cells += [f"{fit.critical_rate_error:.3f}", drift, nb.compact(*nu)]
+            rows.append([f"{LOOKS[scheme].label}, {index_name(index)}", *cells, *[""] * (5 - len(cells))])
+    return nb.table(["", f"${symbol}_c$", "published", "bootstrap", "drift", r"$\nu$"], rows)
+
+
+def estimates(found: Mapping[str, Threshold]) -> dict[str, Estimate]:
+    return {scheme: estimate for scheme, own in found.items() if (estimate := own.estimate())}
+
+
+def reductions(values: Mapping[str, Estimate]) -> str:
     """Divide the conventional threshold by each other one, with their errors taken as independent."""
     parts = []
-    for scheme, (value, error) in thresholds.items():
-        if scheme != "conventional" and (usual := thresholds.get("conventional")):
+    for scheme, (value, error) in values.items():
+        if scheme != "conventional" and (usual := values.get("conventional")):
             ratio, spread = usual.value / value, hypot(usual.error / usual.value, error / value)
-            parts.append(f"{nb.with_error(ratio, ratio * spread)} ({LOOKS[scheme].label})")
+            parts.append(f"{nb.with_error(ratio, ratio * spread, 1)} ({LOOKS[scheme].label})")
     return " and ".join(parts) or "not available"

@@ -215,10 +215,14 @@ def _label(value: Any) -> Any:
     return value if isinstance(value, str | numbers.Integral) else str(value)
 
 
-def as_dataset(points: Points) -> xr.Dataset:
+def as_dataset(points: Points, cpu_time: bool = False) -> xr.Dataset:
     import xarray as xr
 
-    found = [(labels, result.samples) for labels, point in points if (result := point.result())]
+    results = [(labels, result) for labels, point in points if (result := point.result())]
+    found = [
+        (labels, r.samples.assign(r.provenance[["cpu_time"]]) if cpu_time else r.samples)
+        for labels, r in results
+    ]
     coordinates: dict[Any, Any] = {}
     for axis in points[0][0]:
         ticks = list(dict.fromkeys(labels[axis] for labels, _ in points))

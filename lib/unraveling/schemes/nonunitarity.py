@@ -33,16 +33,13 @@ def _forms(a: Matrix, b: Matrix, rho: Matrix) -> tuple[Reals, Reals]:
 
 @kernel
 def _best_axis(squares: Reals, weights: Reals) -> tuple[float, float, float]:
-    best, m = (0.0, 0.0, 1.0), np.empty(4)
-    most, slope, product = (
-        _gain(np.array([1.0, 0, 0, 1]), squares, weights, np.empty(4), m),
-        np.empty(4),
-        m.copy(),
-    )
+    best, m, slope, product = (0.0, 0.0, 1.0), np.array([1.0, 0.0, 0.0, 1.0]), np.empty(4), np.empty(4)
+    most = _gain(m, squares, weights, slope, product)
     for start in _STARTS:
         slope[1:], gain = start, 0.0
         for _ in range(_STEPS):
-            if (norm := np.sqrt(slope[1] ** 2 + slope[2] ** 2 + slope[3] ** 2)) < 1e-13:
+            norm = np.sqrt(slope[1] ** 2 + slope[2] ** 2 + slope[3] ** 2)
+            if norm < 1e-13:
                 break
             m[1], m[2], m[3] = slope[1] / norm, slope[2] / norm, slope[3] / norm
             gain = _gain(m, squares, weights, slope, product)

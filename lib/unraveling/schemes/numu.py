@@ -13,7 +13,8 @@ from unraveling.schemes.scheme import Rule
 class NUMU:
     """Maximise Σ tr[(K_a†K_a)²]/p_a, the mean non-unitarity, over the unitaries on the minimal set.
 
-    Operators are rotated pair by pair, so with more than two the maximum may be a local one.
+    For two operators the search finds the maximum. More are rotated pair by pair, twice over, which stops
+    well short of it.
 
     >>> from unraveling import amplitude_damping
     >>> NUMU().kraus(amplitude_damping(0.1), [[0.5, 0], [0, 0.5]]).shape

@@ -1,15 +1,18 @@
 """Tensor networks: the orthogonality centre, and curves against the bond dimension."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Polygon
 
+from unraveling.analysis.saturation import Saturation
 from unraveling.paper.figures import curves
 from unraveling.paper.figures.circuits import NOISE
-from unraveling.paper.figures.style import GREY, INK, LOOKS, PALE, canvas, panel
+from unraveling.paper.figures.style import GREY, INK, LOOKS, MARKERS, PALE, canvas, panel, shades
+from unraveling.paper.sweep import present
 
 
 def centre(title: str) -> Axes:
@@ -41,6 +44,32 @@ def bond_panel(title: str, ylabel: str, bonds: Sequence[int], **settings: Any) -
     axes.set_xticks(sorted(set(bonds)), map(str, sorted(set(bonds))))
     axes.set_xticks([], minor=True)
     return axes
+
+
+def saturation(
+    title: str, ylabel: str, entropy: xr.DataArray, verdicts: Mapping[float, Saturation], scheme: str
+) -> Axes:
+    """Draw entropies with dims (rate, max_bond, trajectory). Those that saturate are open and dashed."""
+    entropy = present(entropy)
+    axes, rates = (
+        bond_panel(title, ylabel, entropy["max_bond"].values.tolist(), height=3.1),
+        entropy["rate"].values,
+    )
+    for rate, color, marker in zip(rates.tolist(), shades(scheme, len(rates)), cycle(MARKERS), strict=False):
+        flat = rate in verdicts and verdicts[rate].verdict == "saturated"
+        look = {"color": color, "marker": marker} | ({"linestyle": "--", "mfc": "white"} if flat else {})
+        curves.points(axes, entropy.sel(rate=rate), scheme, label=rf"$\gamma$ = {rate:g}", **look)
+    axes.legend(
+        loc="upper left", ncols=3, fontsize=7.5, columnspacing=0.7, handletextpad=0.3, borderaxespad=0.1
+    )
+    return axes
+
+
+def same_height(panels: Sequence[Axes], headroom: float = 1.2) -> Sequence[Axes]:
+    top = headroom * max(axes.get_ylim()[1] for axes in panels)
+    for axes in panels:
+        axes.set_ylim(0, top)
+    return panels
 
 
 def estimates(axes: Axes, x: xr.DataArray, y: xr.Dataset, scheme: str, **options: Any) -> None:

@@ -7,96 +7,152 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from unraveling.analysis import Collapse
+from unraveling.analysis.looks import LOOKS
 from unraveling.paper.figures import curves
-from unraveling.paper.figures.style import GREY, INK, LOOKS, PALE, panel, shades
+from unraveling.paper.figures.style import GREY, INK, MARKERS, PALE, panel, shades
 from unraveling.paper.published import Estimate
+from unraveling.paper.thresholds import Threshold, Thresholds, index_name, information
 
 
-def crossing(samples: xr.DataArray, scheme: str, fit: Collapse | None = None, symbol: str = "p") -> Axes:
-    """Draw samples with dims (size, rate, trajectory), and a band at the fitted threshold."""
-    axes = panel(LOOKS[scheme].label.capitalize(), f"noise rate ${symbol}$", "$I_3$ (nats)")
-    axes.set_yscale("symlog", linthresh=0.01, linscale=0.6)  # on a linear scale the area law hides at zero
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
-    curves.series(axes, samples, scheme, "size", "L")
-    if fit:
-        low, high = fit.critical_rate - fit.critical_rate_error, fit.critical_rate + fit.critical_rate_error
-        axes.axvspan(low, high, color=PALE, zorder=0, label=f"fitted ${symbol}_c$")
-    axes.legend()
-    return axes
-
-
-def collapsed(fit: Collapse | None, scheme: str, symbol: str = "p") -> Axes:
-    """Draw the fitted points against the scaling variable, or say that there is no fit."""
-    look = LOOKS[scheme]
-    axes = panel(
-        f"{look.label.capitalize()}: collapse", rf"$({symbol} - {symbol}_c)\,L^{{1/\nu}}$", "$I_3$ (nats)"
+def crossing(
+    samples: xr.DataArray, scheme: str, band: Estimate | None, title: str, symbol: str = "p"
+) -> Axes:
+    """Draw samples with dims (size, rate, trajectory), and a band at the threshold."""
+    axes = panel(title, f"noise rate ${symbol}$", "$I_3$ (nats)", height=3.1)
+    curves.series(axes, samples, scheme, "size", "L", markersize=3, linewidth=1)
+    if band:
+        axes.axvspan(band.value - band.error, band.value + band.error, color=PALE, zorder=0)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.1 * (high - low))
+    count = samples.sizes["size"]
+    axes.legend(
+        loc="upper left",
+        ncols=count,
+        fontsize=7,
+        columnspacing=0.6,
+        handletextpad=0.2,
+        handlelength=1,
+        borderaxespad=0.1,
     )
-    if fit is None:
-        axes.set(xticks=[], yticks=[])
-        axes.text(0.5, 0.5, "no crossing located", ha="center", color=GREY)
-        return axes
-    x = np.linspace(fit.points["x"].values.min(), fit.points["x"].values.max(), 200)
-    axes.plot(x, fit.master_curve(x), color=GREY, linewidth=0.8, label="fitted $F$")
-    groups = list(fit.points.groupby("size"))
-    for (size, own), color in zip(groups, shades(scheme, len(groups)), strict=True):
-        axes.errorbar(
-            own["x"], own["value"], own["sem"], fmt=look.marker, color=color, label=f"$L$ = {size:g}"
-        )
-    axes.legend(loc="lower right")
     return axes
+
+
+def collapsed(axes: Axes, fit: Collapse | None, sizes: list[int], scheme: str, symbol: str = "p") -> Axes:
+    """Add the fitted points against the scaling variable, as an inset. `sizes` are the main panel's."""
+    if fit is None:
+        axes.text(0.97, 0.05, "no crossing located", ha="right", color=GREY, transform=axes.transAxes)
+        return axes
+    inset = axes.inset_axes((0.55, 0.15, 0.44, 0.37))
+    x = np.linspace(fit.points["x"].values.min(), fit.points["x"].values.max(), 200)
+    inset.plot(x, fit.master_curve(x), color=GREY, linewidth=0.6)
+    for size, color, marker in zip(sizes, shades(scheme, len(sizes)), MARKERS, strict=False):
+        own = fit.points.isel(point=fit.points["size"] == size)
+        inset.errorbar(own["x"], own["value"], own["sem"], fmt=marker, color=color, ms=2, lw=0.6, capsize=0)
+    inset.set_xlabel(rf"$({symbol} - {symbol}_c)\,L^{{1/\nu}}$", size=7, labelpad=1)
+    inset.tick_params(labelsize=6.5, length=2, pad=1)
+    inset.patch.set_alpha(0)
+    return axes
+
+
+def with_collapse(
+    samples: xr.DataArray, scheme: str, found: Threshold, title: str, symbol: str = "p"
+) -> Axes:
+    axes = crossing(samples, scheme, found.estimate(), title, symbol)
+    return collapsed(axes, found.fit, samples["size"].values.tolist(), scheme, symbol)
+
+
+def four_indices(samples: xr.Dataset, scheme: str, found: Thresholds, symbol: str = "p") -> list[Axes]:
+    return [
+        with_collapse(
+            information(samples, scheme, n), scheme, own[scheme], f"({letter}) {index_name(n)}", symbol
+        )
+        for letter, (n, own) in zip("abcd", found.items(), strict=True)
+    ]
 
 
 def drift(
-    fits: Mapping[str, Mapping[tuple[int, ...], Collapse | None]],
-    published: Mapping[str, Estimate],
-    symbol: str = "p",
+    title: str, found: Mapping[str, Threshold], published: Mapping[str, Estimate], symbol: str = "p"
 ) -> Axes:
-    """Draw each scheme's threshold for each choice of sizes, and the published one last."""
-    choices = list(next(iter(fits.values())))
-    labels = [", ".join(map(str, sizes)) for sizes in choices] + ["published"] * bool(published)
-    axes = panel("The threshold against the sizes", "sizes $L$ in the fit", f"${symbol}_c$")
+    """Draw each scheme's threshold for each least size in the fit, and the published one last."""
+    sizes = sorted({size for own in found.values() for size in own.fits})
+    labels = [f"≥ {size}" for size in sizes] + ["published"] * bool(published)
+    axes = panel(title, "sizes $L$ in the fit", f"${symbol}_c$", height=2.4)
     axes.set(xticks=range(len(labels)), xticklabels=labels, xlim=(-0.5, len(labels) - 0.5))
-    for k, (scheme, own) in enumerate(fits.items()):
+    for k, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
-        shift = 0.08 * (k - (len(fits) - 1) / 2)
-        rows = [
-            (fit.critical_rate, fit.critical_rate_error) if fit else (np.nan, np.nan) for fit in own.values()
-        ]
-        values, errors = np.transpose(rows)
-        axes.errorbar(np.arange(len(own)) + shift, values, errors, color=color, marker=marker, label=label)
+        shift = 0.08 * (k - (len(found) - 1) / 2)
+        fits = map(own.fits.get, sizes)
+        values, errors = np.transpose(
+            [(f.critical_rate, f.critical_rate_error) if f else (np.nan, 0) for f in fits]
+        )
+        axes.errorbar(np.arange(len(sizes)) + shift, values, errors, color=color, marker=marker, label=label)
         if scheme in published:
-            axes.errorbar(len(own) + shift, *published[scheme], color=color, marker=marker, mfc="white")
+            axes.errorbar(len(sizes) + shift, *published[scheme], color=color, marker=marker, mfc="white")
     axes.set_ylim(bottom=0)
-    axes.legend()
+    axes.legend(
+        loc="lower center", ncols=3, fontsize=7.5, columnspacing=0.8, handletextpad=0.3, handlelength=1.2
+    )
     return axes
 
 
 def phases(
     title: str,
-    fits: Mapping[str, Collapse | None],
+    found: Mapping[str, Threshold],
     published: Mapping[str, Estimate],
     most: float,
     symbol: str = "p",
 ) -> Axes:
     """Draw a bar for each scheme up to the rate `most`, coloured where the area law holds."""
-    axes = panel(title, f"noise rate ${symbol}$", xlim=(0, most), ylim=(len(fits) - 0.4, -1.1), yticks=[])
+    axes = panel(title, f"noise rate ${symbol}$", xlim=(0, most), ylim=(len(found) - 0.4, -1.1), yticks=[])
     axes.spines["left"].set_visible(False)
-    for row, (scheme, fit) in enumerate(fits.items()):
+    for row, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
         axes.text(0, row - 0.27, label)
-        if fit:
-            edge = fit.critical_rate
-            axes.barh(row, [edge, most - edge], 0.42, [0, edge], color=[PALE, color + "55"])
-            axes.errorbar(edge, row, xerr=fit.critical_rate_error, color=color, marker=marker, markersize=6)
+        if ours := own.estimate():
+            axes.barh(row, [ours.value, most - ours.value], 0.42, [0, ours.value], color=[PALE, color + "55"])
+            axes.errorbar(ours.value, row - 0.08, xerr=ours.error, color=color, marker=marker, markersize=5)
             axes.text(0.01 * most, row, "volume", va="center", size=8)
             axes.text(0.99 * most, row, "area law", va="center", ha="right", size=8)
         else:
             axes.text(0.99 * most, row, "no crossing located", va="center", ha="right", color=GREY)
-        if scheme in published:
-            value, error = published[scheme]
-            axes.errorbar(value, row, xerr=error, color=color, marker=marker, markersize=6, mfc="white")
-    axes.plot([], [], "o", color=INK, label="this run")
+        if theirs := published.get(scheme):
+            look = {"color": color, "marker": marker, "markersize": 5, "mfc": "white"}
+            axes.errorbar(theirs.value, row + 0.1, xerr=theirs.error, **look)  # type: ignore[arg-type]
+    axes.plot([], [], "o", color=INK, label="this code")
     if published:
         axes.plot([], [], "o", color=INK, mfc="white", label="published")
     axes.legend(loc="upper right", ncols=2, borderaxespad=0)
+    return axes
+
+
+def against_published(
+    title: str, found: Thresholds, published: Mapping[float, Mapping[str, Estimate]], symbol: str
+) -> Axes:
+    """Draw each threshold as its difference from the published one, whose error is the grey bar."""
+    axes = panel(title, "Rényi index", f"${symbol}_c$ minus the published one")
+    places, labels = [], []
+    for k, scheme in enumerate(published[1]):
+        label, color, marker = LOOKS[scheme]
+        for j, (index, row) in enumerate(published.items()):
+            places.append(x := 5 * k + j)
+            labels.append({0.5: "½", 1: "1", 2: "2"}.get(index, "∞"))
+            axes.bar(x, 2 * row[scheme].error, 0.8, -row[scheme].error, color=PALE)
+            if ours := found[index][scheme].estimate():
+                axes.errorbar(x, ours.value - row[scheme].value, ours.error, color=color, marker=marker)
+        axes.text(
+            5 * k + 1.5, 0.95, label, color=color, ha="center", size=8.5, transform=axes.get_xaxis_transform()
+        )
+    axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    axes.set_xticks(places, labels)
+    axes.use_sticky_edges = False
+    axes.margins(y=0.15)
+    return axes
+
+
+def replayed(stored: xr.DataArray, live: xr.DataArray, title: str, symbol: str = "p") -> Axes:
+    """Draw stored means as bands and new ones as points. Both have dims (scheme, rate, trajectory)."""
+    axes = panel(title, f"noise rate ${symbol}$", "$I_3$ (nats)")
+    for scheme in live["scheme"].values.tolist():
+        curves.band(axes, stored.sel(scheme=scheme), scheme)
+        curves.points(axes, live.sel(scheme=scheme), scheme, linestyle="")
     return axes

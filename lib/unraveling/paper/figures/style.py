@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from unraveling.analysis.looks import LOOKS
 
 INK, GREY, PALE = "#222222", "#777777", "#E4E4E4"
+MARKERS = "os^Dv<>ph*"  # for a series within one scheme, whose shades alone would be hard to tell apart
 
 
 _SETTINGS: dict[Any, Any] = {

@@ -22,6 +22,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "circuit-controls": controls.circuits,
     "chain-controls": controls.chains,
     "mps-controls": controls.mps,
+    "mpo-controls": controls.mpo,
 }
 
 

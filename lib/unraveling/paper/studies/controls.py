@@ -1,8 +1,10 @@
 """Tests of what the paper leaves unsaid: each changes one choice near a threshold, and runs for longer."""
 
+from typing import Any
+
 import numpy as np
 
-from unraveling.engines.networks.engines import MPS
+from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
 from unraveling.models.chain import Chain
 from unraveling.paper.models import ising_chain, random_circuit
@@ -15,7 +17,7 @@ CHAIN_VARIANTS = "as in the sweep", "half the time step", "start all up", "start
 
 
 def circuits(profile: str) -> Study:
-    """I3 from L/2 to 8L layers, at both parities."""
+    """I3 of circuits from L/2 to 8L layers, at both parities."""
     size = 8 if profile == "quick" else 16
     times = [int(share * size) + parity for share in (0.5, 1, 2, 3, 4, 6, 8) for parity in (0, 1)]
     return Study(
@@ -30,7 +32,7 @@ def circuits(profile: str) -> Study:
 
 
 def chains(profile: str) -> Study:
-    """I3 until t = 6L. Each variant has its own seed."""
+    """I3 of the chain until t = 6L, with one choice changed in each variant."""
     size = 8 if profile == "quick" else 12
 
     def model(variant: str, rate: float) -> Chain:
@@ -68,4 +70,16 @@ def mps(profile: str) -> Study:
         times=range(2, time + 1, 2),
         trajectories=4 if profile == "quick" else 16,
         seed=1,
+    )
+
+
+def mpo(profile: str, *, channel: str = "dephasing", rate: float = 0.05, **chain: Any) -> Study:
+    """The trace and the least eigenvalue of an MPO that is short enough to be formed as a matrix."""
+    size, bonds = (4, [4, 16]) if profile == "quick" else (8, [16, 32, 64, 128, 256])
+    return Study(
+        ising_chain(size, rate, channel, time=8, **chain),
+        {"max_bond": bonds},
+        engine=MPO,
+        observables="least_eigenvalue",
+        times=np.arange(1, 17) / 2,
     )

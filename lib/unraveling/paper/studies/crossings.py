@@ -47,7 +47,10 @@ def random_circuits(
     settle: int = 3,
     seed: int = 0,
 ) -> Study:
-    """Haar brickwork on a ring, recorded from `settle`·L layers on."""
+    """I3 of Haar brickwork on a ring, at four Rényi indices.
+
+    It is recorded from `settle`·L layers on.
+    """
     grid = _grid(profile, schemes, sizes, rates, CIRCUIT_WINDOWS[channel])
     if profile == "shipped":
         grid.append({"scheme": "spin-model", "size": 24, "rate": grid[1]["rate"][1:6], "trajectories": 24})
@@ -72,11 +75,15 @@ def ising_chains(
     sizes: Sequence[int] | None = None,
     rates: Sequence[float] | None = None,
     settle: int = 1,
+    periodic: bool = True,
     seed: int = 0,
     **chain: Any,
 ) -> Study:
-    """The mixed-field Ising ring, recorded from t = `settle`·L on. `chain` goes to `ising_chain`."""
-    chain = {"periodic": True} | chain
+    """I3 of the mixed-field Ising ring, at four Rényi indices.
+
+    It is recorded from t = `settle`·L on. `chain` goes to `ising_chain`.
+    """
+    chain["periodic"] = periodic
     counts = {8: 400, 12: 400, 16: 200} if profile == "shipped" else {}
     return Study(
         lambda size, rate: ising_chain(size, rate, channel, time=chain_times(size, settle)[-1], **chain),

@@ -6,7 +6,7 @@ from typing import Any
 from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
-from unraveling.paper.models import JUMPS, ising_chain
+from unraveling.paper.models import ising_chain
 from unraveling.runs.study import Study
 from unraveling.runs.target import Target
 
@@ -35,18 +35,21 @@ def central(size: int) -> EntropyProfile:
 def mps(
     profile: str,
     *,
-    channels: Sequence[str] = tuple(JUMPS),
+    channels: Sequence[str] = ("dephasing", "damping"),
     schemes: Sequence[str] = ("conventional", "heuristic"),
-    size: int | None = None,
+    size: int = 100,
     rates: Sequence[float] | None = None,
     bonds: Sequence[int] | None = None,
     duration: int = 30,
     seed: int = 0,
     **chain: Any,
 ) -> Study:
-    """Trajectories under dephasing and damping. `chain` goes to `ising_chain`."""
+    """The entropy of long chains against χ, under dephasing and damping.
+
+    `chain` goes to `ising_chain`.
+    """
     grid, full = [], profile in ("shipped", "paper")
-    size, duration = size or (12 if profile == "quick" else 100), 4 if profile == "quick" else duration
+    size, duration = (12, 4) if profile == "quick" else (size, duration)
     for channel in channels:
         for scheme in schemes:
             own = rates or MPS_RATES.get((channel, scheme), MPS_RATES[channel, "heuristic"])

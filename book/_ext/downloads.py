@@ -1,0 +1,23 @@
+"""Offer each shipped study as a CSV file, for the page on the data."""
+
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+from unraveling.cli.tables import as_csv
+from unraveling.paper.provenance import holding
+from unraveling.paper.studies import STUDIES
+
+
+def write_tables(app: Sphinx, error: Exception | None) -> None:
+    if error or app.builder.format != "html" or "notebooks/data" not in app.env.found_docs:
+        return
+    folder = Path(app.outdir, "_static", "data")
+    folder.mkdir(exist_ok=True)
+    for name in STUDIES:
+        (folder / f"{name}.csv").write_text(as_csv(holding(name).grid, samples=False), "utf-8")
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("build-finished", write_tables)
+    return {"parallel_read_safe": True}

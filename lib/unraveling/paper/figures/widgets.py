@@ -1,0 +1,56 @@
+"""Two figures that a reader can turn: inline JavaScript and SVG over numbers that were computed here."""
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from unraveling.analysis.looks import LOOKS
+from unraveling.paper import notebook as nb
+from unraveling.paper.figures.style import shades
+from unraveling.paper.sweep import standard_error
+from unraveling.paper.thresholds import Threshold
+
+STEPS = 16  # of a quarter turn
+
+
+def angles(threshold: Callable[[float, float], float], conventional: float, caption: str) -> Any:
+    """Return sliders for θ and φ, with `threshold(θ, φ)`, which is NaN where there is no transition."""
+    grid = np.linspace(0, np.pi / 2, STEPS + 1)
+    values = [[_number(threshold(theta, phi)) for theta in grid] for phi in grid]
+    colors = [LOOKS[scheme].color for scheme in ("rotated", "conventional")]
+    return _widget("angles", {"values": values, "conventional": conventional, "colors": colors}, caption)
+
+
+def collapse(
+    samples: Mapping[str, xr.DataArray], found: Mapping[str, Threshold], symbol: str, caption: str
+) -> Any:
+    """Return sliders for p_c and ν over each scheme's samples, which have dims (size, rate, trajectory)."""
+    schemes = []
+    for scheme, own in samples.items():
+        means, errors, rates = own.mean("trajectory"), standard_error(own), own["rate"].values.tolist()
+        sizes = []
+        for size, color in zip(own["size"].values.tolist(), shades(scheme, own.sizes["size"]), strict=True):
+            rows = zip(rates, means.sel(size=size).values, errors.sel(size=size).values, strict=True)
+            points = [list(map(_number, row)) for row in rows if np.isfinite(row).all()]
+            sizes.append({"size": size, "color": color, "points": points})
+        fit = found[scheme].fit
+        best = fit and {"rate": fit.critical_rate, "nu": fit.nu, "least": float(fit.points["size"].min())}
+        schemes.append({"label": LOOKS[scheme].label, "rates": rates, "sizes": sizes, "best": best})
+    return _widget("collapse", {"schemes": schemes, "symbol": symbol}, caption)
+
+
+def _number(value: float) -> float | None:
+    return round(float(value), 5) if np.isfinite(value) else None
+
+
+def _widget(kind: str, data: dict[str, Any], caption: str) -> Any:
+    script = Path(__file__).with_suffix(".js").read_text("utf-8")
+    # Jupyter runs a script without telling it where it stands, so it takes the figures that are still empty.
+    roots = f'document.querySelectorAll(".widget.{kind} > div:empty")'
+    call = f"{roots}.forEach((root) => {kind}(root, {json.dumps(data)}));"
+    figure = f'<figure class="panels widget {kind}"><div></div><figcaption>{caption}</figcaption></figure>'
+    return nb.raw(f"{figure}<script>(() => {{\n{script}\n{call}\n}})();</script>")

@@ -1,0 +1,73 @@
+"""Advice, once followed, reaches the error that was asked for."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import unraveling as ur
+from support import run
+from unraveling.cli import main
+from unraveling.paper.models import ising_chain
+
+OPTIONS = {"workers": 1, "progress": False}
+
+
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+def test_each_option_reaches_about_the_error():
+    chain, times = ising_chain(8, 0.3, time=3, initial="neel"), [1, 2, 3]
+    advice = ur.advise(
+        chain, "Z", 0.03, times=times, schemes=["minimal", "heuristic"], trajectories=30, **OPTIONS
+    )
+    exact = run(chain, engine=ur.DensityMatrix(), observables="Z", times=times).mean["Z"]
+    assert len(advice.options) == 5
+    assert advice.best.cpu_time == min(option.cpu_time for option in advice.options)
+    for option in advice.options:
+        settings = {"engine": option.engine, "trajectories": option.trajectories, "times": times}
+        result = run(chain, option.scheme or "heuristic", observables="Z", **settings)
+        assert ((result.mean["Z"] - exact) ** 2).mean() ** 0.5 < 0.06
+        if option.scheme:
+            assert ((result.sem["Z"] ** 2).mean("site") ** 0.5).max() == pytest.approx(0.03, rel=0.3)
+    bonds = {option.method: option.saturates_at for option in advice.options}
+    assert bonds["MPS, heuristic"] <= bonds["MPS, minimal"] <= 16
+    left, right = advice.plot().axes
+    plt.close("all")
+    assert len(left.containers) == 3
+    assert [bar.get_width() for bar in right.patches] == [option.cpu_time for option in advice.options]
+
+
+def test_a_volume_law_gets_no_recommendation():
+    circuit = ur.RandomCircuit(30, ur.dephasing(0.001), depth=12, gate_seed=0)
+    advice = ur.advise(circuit, schemes="heuristic", max_bond=8, trajectories=4, **OPTIONS)
+    assert advice.best is None
+    assert "not seen by χ = 8" in repr(advice)
+    assert "No method converged" in repr(advice)
+    (pure,) = [option for option in advice.options if option.scheme]
+    assert (np.diff(pure.pilots["entropy"].mean("trajectory")) > 0.2).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"observable": "entropy"}, "share"),
+        ({"error": 0}, "error must"),
+        ({"schemes": ["heuristik"]}, "Did you mean"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        ur.advise(ising_chain(4, 0.1, time=1), **options)
+
+
+def test_the_command_reads_a_study_file_or_a_script(tmp_path, capsys):
+    model = 'kind = "chain"\nsize = 4\nhamiltonian = [["XX", 1]]\njumps = [["Z", 0.2]]\ntime = 1'
+    (tmp_path / "a.toml").write_text(f'observables = ["ZZ"]\n[model]\n{model}')
+    (tmp_path / "a.py").write_text("import unraveling as ur\nmodel = ur.Circuit(2, [('X', 0)])")
+    (tmp_path / "b.toml").write_text(f"[grid]\ndt = [0.1, 0.2]\n[model]\n{model}")
+    flags = ["--schemes", "heuristic", "--workers", "1", "--error", "0.05", "-o", str(tmp_path / "a.png")]
+    for name in "a.toml", "a.py":
+        assert main(["advise", str(tmp_path / name), *flags]) == 0
+        assert "For an error of 0.05, use" in capsys.readouterr().out
+    plt.close("all")
+    assert (tmp_path / "a.png").stat().st_size > 10_000
+    assert main(["advise", str(tmp_path / "b.toml")]) == 2
+    assert "several models" in capsys.readouterr().err

@@ -1,0 +1,143 @@
+"""The shipped data, what is gathered beside them, and the rules that judge the paper's claims."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import unraveling as ur
+from unraveling.analysis.saturation import Saturation
+from unraveling.cli import main
+from unraveling.paper import claims, plateaus, shipped, sweep, thresholds
+from unraveling.paper.published import Estimate
+from unraveling.paper.studies import STUDIES
+from unraveling.runs.store import Store
+from unraveling.runs.study import points_of
+
+
+@pytest.mark.parametrize(
+    ("ours", "distance", "verdict"),
+    [
+        (Estimate(0.109, 0.004), 1.8, "reproduced"),
+        (Estimate(0.089, 0.004), 2.2, "differs"),
+        (Estimate(0.1, 0.0091), 0, "not resolved"),
+        (Estimate(0.5, 0.0091), 41.7, "not resolved"),
+    ],
+)
+def test_the_verdict_on_a_threshold(ours, distance, verdict):
+    assert claims.judge(ours, Estimate(0.1, 0.003)) == (pytest.approx(distance, rel=0.01), verdict)
+
+
+@pytest.mark.parametrize(
+    ("letters", "bond", "ours", "verdict"),
+    [
+        ("gss", 256, "0.15(3)", "reproduced"),
+        ("gus", 256, "0.20(5)", "not resolved"),
+        ("ggs", 256, "0.25(3)", "differs"),
+        ("ggs", 64, "0.20(5)", "not resolved"),
+        ("sss", 256, "0.05(3)", "differs"),
+        ("ggg", 256, "above 0.3", "differs"),
+    ],
+)
+def test_the_verdict_on_a_saturation_rate(letters, bond, ours, verdict):
+    words = {"g": "growing", "u": "undecided", "s": "saturated"}
+    found = {0.1 * k: Saturation(words[x], 0, 0, (bond // 2, bond)) for k, x in enumerate(letters, 1)}
+    text, _, judged = claims.onset(found, 0.2, 256)
+    assert (text.replace("(2)", "(3)"), judged) == (ours, verdict)  # 0.025 may round either way
+
+
+def test_the_verdict_on_a_statement():
+    growing, unsure = Saturation("growing", 0.11, 0.02, (8, 16)), Saturation("undecided", 0.04, 0.02, (8, 16))
+    assert claims.statement(growing, True) == ("+11.0 ± 2.0% from χ = 8 to 16", pytest.approx(3), "differs")
+    assert claims.statement(growing, False)[1:] == (0, "reproduced")
+    assert claims.statement(unsure, True)[2] == claims.statement(None, True)[2] == "not resolved"
+
+
+def test_a_thresholds_error_holds_its_drift():
+    sizes, rates = np.array([8, 12, 16, 20])[:, None, None], np.linspace(0.06, 0.14, 9)[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.003, (4, 9, 50))
+    coordinates = {"size": sizes.ravel(), "rate": rates.ravel()}
+    found = {}
+    for correction in 0, 2:
+        values = np.tanh((rates - 0.1) * sizes) + correction / sizes**2 + noise
+        found[correction] = thresholds.threshold(
+            xr.DataArray(values, coordinates, [*coordinates, "trajectory"])
+        )
+    assert list(found[0].fits) == [8, 12, 16]
+    assert abs(found[0].estimate().value - 0.1) < 3 * found[0].estimate().error < 0.002
+    misses = [abs(fit.critical_rate - 0.1) for fit in found[2].located]
+    assert misses == sorted(misses, reverse=True)
+    assert found[2].estimate().error > 3 * found[2].fit.critical_rate_error
+    assert found[2].estimate().error == pytest.approx(misses[1] - misses[2], rel=0.06)
+
+
+def test_the_plateau_and_the_loss_leave_out_the_start():
+    time = xr.DataArray(np.arange(1.0, 11), dims="time")
+    ones = xr.DataArray(np.ones((3, 2)), dims=["trajectory", "cut"])
+    samples = xr.Dataset(
+        {"entropy": np.minimum(time, 4) * ones, "discarded_weight": (time - 4).clip(0) * 0.3 * ones[:, 0]},
+        {"time": time, "size": 4},
+    )
+    np.testing.assert_allclose(plateaus.level(samples), 4)
+    assert plateaus.lost(samples) == pytest.approx(0.1)
+
+
+def test_the_command_prints_a_claim_to_a_line(capsys):
+    assert main(["claims"]) == 0
+    _, *lines, total = capsys.readouterr().out.splitlines()
+    assert len(lines) == 6 + 24 + 4 + 8
+    assert all(line.endswith(("reproduced", "differs", "not resolved")) for line in lines)
+    assert all(line.startswith("spin model") and line.endswith("reproduced") for line in lines[:6])
+    assert f"differs: {sum(line.endswith('differs') for line in lines)}" in total.lower()
+
+
+def test_the_data_are_small_and_hold_only_the_shipped_studies():
+    assert sum(path.stat().st_size for path in shipped.DATA.rglob("*")) < 50e6
+    assert {path.name for path in shipped.DATA.iterdir()} == {*STUDIES, "README.md"}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_shipped_trajectory_replays_from_its_seed(name):
+    store = Store(shipped.DATA / name)
+    points = [point for _, point in points_of(STUDIES[name]("shipped"), store)]
+    assert set(store.paths) <= {point.job.key for point in points}
+    point = min((point for point in points if point.held), key=lambda point: (point.job.memory, point.cost))
+    values = point.job.run(0).values
+    for observable in point.job.observables:  # the first time only: later, rounding may tip an outcome
+        np.testing.assert_allclose(values[observable][0], point.held.samples[observable][0, 0], atol=2e-3)
+
+
+def test_gathering_takes_what_is_shipped_and_stores_only_the_rest(tmp_path, capsys):
+    whole, folder = (
+        sweep.gather("ising-chains", tmp_path / "unused", dt=0.1, periodic=True),
+        tmp_path / "mine",
+    )
+    assert whole.store is None
+    options = {"schemes": ["heuristic"], "sizes": [8]}
+    known = sweep.gather("ising-chains", folder, rates=[0.09], **options)
+    assert list(tmp_path.iterdir()) == []
+    both = sweep.gather("ising-chains", folder, 3, rates=[0.09, 0.091], **options)
+    assert "Computing 3 trajectories" in capsys.readouterr().out
+    assert len(Store(folder).paths) == 1
+    first, second, third = (
+        sweep.present(each.samples["I3"].sel(scheme="heuristic", size=8, rate=0.09))
+        for each in (whole, known, both)
+    )
+    xr.testing.assert_equal(first, second)
+    xr.testing.assert_equal(first[:3], third)
+    changed = sweep.gather("ising-chains", folder, 3, rates=[0.09], transverse=1.0, **options)
+    assert not np.allclose(changed.samples["I3"].squeeze(), third)
+    with pytest.raises(ValueError, match="within the package or its data"):
+        sweep.gather("ising-chains", shipped.DATA / "ising-chains", 3)
+
+
+def test_copying_the_notebooks_never_overwrites_a_change(tmp_path, capsys):
+    assert main(["notebooks", str(tmp_path)]) == main(["notebooks", str(tmp_path)]) == 0
+    (tmp_path / "mps.ipynb").write_text("mine")
+    assert main(["notebooks", str(tmp_path)]) == 2
+    assert "mps.ipynb exists and differs" in capsys.readouterr().err
+    assert (tmp_path / "mps.ipynb").read_text() == "mine"
+
+
+def test_the_reference_has_every_public_name():
+    page = (shipped.DATA.parent / "book/api.md").read_text("utf-8")
+    assert [name for name in ur.__all__ if f" {name}" not in page and f".{name}" not in page] == []
