@@ -28,6 +28,7 @@ from unraveling.runs.store import StoreWarning
 from unraveling.runs.study import Study
 from unraveling.runs.target import Target
 from unraveling.schemes import spin_model
+from unraveling.schemes.blocks import Block
 from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
 from unraveling.schemes.heuristic import Heuristic, mean_entropy
 from unraveling.schemes.numu import NUMU
@@ -40,6 +41,7 @@ __all__ = [
     "MPS",
     "NUMU",
     "Bitstrings",
+    "Block",
     "Chain",
     "Channel",
     "Circuit",

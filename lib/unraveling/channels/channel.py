@@ -63,7 +63,8 @@ class Channel:
     @cached_property
     def superoperator(self) -> Matrix:
         """Σ K ⊗ K*, which acts on `rho.ravel()`."""
-        return np.einsum("aij,akl->ikjl", self.kraus, self.kraus.conj()).reshape(self.dimension**2, -1)
+        product = np.tensordot(self.kraus, self.kraus.conj(), (0, 0))
+        return product.transpose(0, 2, 1, 3).reshape(self.dimension**2, -1)
 
     def __call__(self, rho: ArrayLike) -> Matrix:
         """Return N[ρ]."""

@@ -55,7 +55,7 @@ def draw(data: xr.Dataset, observable: str | None, against: str | None, output: 
             except ValueError as error:
                 fit = None
                 lines.append(f"{title or name}: no collapse: {error}")
-            band = fit and Estimate(fit.critical_rate, fit.critical_rate_error)
+            band = Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
             sizes = present(own)["size"].values.tolist()
             new = [scaling.collapsed(scaling.crossing(own, scheme, band, ""), fit, sizes, scheme)]
         else:

@@ -69,7 +69,8 @@ def gate_matrices(gates: Operators, dimension: int) -> Reals:
 @lru_cache(maxsize=4096)
 def channel_matrix(channel: Channel, dimension: int) -> Reals:
     """Return tr(P N[Q])."""
-    return gate_matrices(channel.kraus, dimension).sum(axis=0)
+    paulis = basis(dimension, round(log(channel.dimension, dimension))).reshape(channel.dimension**2, -1)
+    return (paulis.conj() @ channel.superoperator @ paulis.T).real
 
 
 def matrix(operation: Operation, dimension: int) -> Reals:

@@ -9,7 +9,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.compiled import follow, kernel
 from unraveling.engines.pairs import marginal, then
-from unraveling.models.model import Noise, Operation
+from unraveling.models.model import Joint, Noise, Operation
 from unraveling.schemes.scheme import Rule, Scheme, offered_rule
 
 # The rules of all sites, for a kernel: addresses, numbers of outcomes, and operators (site, outcome, d, d).
@@ -58,6 +58,8 @@ class Sampler:
 
     def operator(self, operation: Operation, state: Callable[[], Matrix], uniforms: Reals) -> Matrix:
         """Draw an operation's outcomes, and return the product of all that acts. `state` gives ρ."""
+        if isinstance(operation, Joint) and hasattr(self.scheme, "operator"):
+            return self.scheme.operator(operation, state(), uniforms)
         channel, legs = operation.stages[0]
         d, width = round(channel.dimension ** (1 / len(legs))), len(operation.sites)
         operator, remaining = np.eye(d**width, dtype=complex), iter(uniforms)

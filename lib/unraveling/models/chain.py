@@ -10,7 +10,7 @@ import numpy as np
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
-from unraveling.channels.operators import Operators, Reals
+from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.models import from_tenpy
 from unraveling.models.model import Layer, Noise, Operation, Sites, Stage, Step, bonds
 from unraveling.models.states import Pure, Tensors, tensors_of
@@ -39,7 +39,7 @@ class Chain:
     """
 
     size: int
-    hamiltonian: Terms | Any = ()
+    hamiltonian: Any = ()  # Terms, or a TeNPy model
     jumps: Terms = ()
     initial: Pure = None
     dimension: int = 2
@@ -101,6 +101,27 @@ class Chain:
     def all_channels(self) -> tuple[Channel, ...]:
         return tuple(dict.fromkeys(c for noise, _ in dict.fromkeys(self._noise) for c in noise.channels))
 
+    @property
+    def energy_scale(self) -> float:
+        """The largest norm that a term of the Hamiltonian ever has, less its trace."""
+        parts = [
+            (t.operator - t.operator.trace() * np.eye(len(t.operator)) / len(t.operator), t)
+            for t in self._hamiltonian
+        ]
+        return max(
+            (float(np.linalg.norm(m, 2) * abs(t.values).max(initial=0)) for m, t in parts), default=0.0
+        )
+
+    def hamiltonian_on(self, sites: Sites, step: int) -> Matrix:
+        """Return the sum of the terms that lie within consecutive sites, in one step."""
+        d, result = self.dimension, np.zeros((self.dimension ** len(sites),) * 2, complex)
+        for term in self._hamiltonian:
+            for k, site in enumerate(sites[: len(sites) + 1 - term.width]):
+                before, after = np.eye(d**k), np.eye(d ** (len(sites) - k - term.width))
+                if value := term.at(step)[site]:
+                    result += value * np.kron(np.kron(before, term.operator), after)
+        return result
+
     def steps(self, rng: np.random.Generator | None = None) -> list[Step]:
         return self._steps
 
@@ -148,7 +169,7 @@ class Chain:
                 steps.append(steps[-1])
                 continue
             if not repeats:
-                half = _exponential(self._local_hamiltonians(k, supports), self._durations[k] / 2)
+                half = exponential(self._local_hamiltonians(k, supports), self._durations[k] / 2)
             opening = half[even] @ closing.gates if closing else half[even]
             closing = Layer(supports[even], half[even])
             inner = [Layer(supports[odd], half[odd] @ half[odd])]
@@ -188,7 +209,7 @@ class Chain:
         return couplings + np.kron(shares[left], identity) + np.kron(identity, shares[right])
 
 
-def _exponential(hamiltonians: Operators, time: float) -> Operators:
+def exponential(hamiltonians: Operators, time: float) -> Operators:
     energies, vectors = np.linalg.eigh(hamiltonians)
     return (vectors * np.exp(-1j * time * energies)[:, None, :]) @ vectors.conj().mT
 

@@ -53,6 +53,14 @@ class Operation(NamedTuple):
         return sum(len(stage.channel.kraus) > 1 for stage in self.stages)
 
 
+class Joint(Operation):
+    """An operation whose outcomes the scheme draws together, by its method `operator`."""
+
+    @property
+    def outcomes(self) -> int:
+        return super().outcomes + 1
+
+
 class Step(NamedTuple):
     """What happens between two times of a model's grid.
 

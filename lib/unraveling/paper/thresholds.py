@@ -87,7 +87,7 @@ def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
             samples.where(samples["size"].isin(sizes) & (samples.count("trajectory") >= MIN_TRAJECTORIES))
         )
         fit = _located(samples) if samples.sizes["size"] > 1 else None
-        return fit and Estimate(fit.critical_rate, fit.critical_rate_error)
+        return Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
 
     found: dict[str, dict[str, Estimate | None]] = {}
     for scheme in data.samples["scheme"].values.tolist():

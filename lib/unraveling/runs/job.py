@@ -81,6 +81,7 @@ class Job:
             checks.flag("keep_states", keep_states),
         )
         job._check_observables()
+        job.grouped  # noqa: B018  (a scheme may refuse the model)
         return job
 
     def _check_observables(self) -> None:
@@ -129,6 +130,12 @@ class Job:
         return _nearest(self.model.grid, self.times).tolist()
 
     @cached_property
+    def grouped(self) -> Model:
+        """The model as the scheme would have it."""
+        regroup = getattr(self.scheme, "regroup", None) if self.engine.pure else None
+        return regroup(self.model) if regroup else self.model
+
+    @cached_property
     def sampler(self) -> Sampler:
         from unraveling.engines.sampling import Sampler
 
@@ -174,7 +181,7 @@ class Job:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
         state = self.engine.start(self.model, self.sampler)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
-        steps = iter(self.model.steps(generator(self.seed, trajectory, Stream.GATES)))
+        steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
         outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
         rows, step = [], Step(())
         for done, stop in zip([0, *self.stops], self.stops, strict=False):

@@ -37,11 +37,13 @@ def simulate(
     """Sample trajectories of a model, and return means, standard errors and samples.
 
     Args:
-        model: A `RandomCircuit` or a `Chain`.
-        scheme: "heuristic", "spin-model", "conventional", "minimal", or an object with `kraus(channel, rho)`.
+        model: A `Chain`, a `Circuit` or a `RandomCircuit`.
+        scheme: "heuristic", "spin-model", "conventional", "minimal", "numu", "block",
+            or an object with `kraus(channel, rho)`.
         engine: `StateVector()`, `MPS(max_bond)`, `DensityMatrix()` or `MPO(max_bond)`.
-        observables: A list of Pauli strings, names such as "entropy" and "I3", and observable objects;
-            or a dict from names to those or to matrices. By default the half-chain (operator) entropy.
+        observables: A list of Pauli strings, names such as "entropy" and "I3", observable objects and
+            functions of the state; or a dict from names to those or to matrices.
+            By default the half-chain (operator) entropy.
         times: When to record, by default at the end. A circuit's time counts layers.
         trajectories: How many to sample: by default 100, or with a `target` up to 100,000.
             A density engine runs once, unless the gates are random.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from unraveling import checks
+from unraveling.schemes.blocks import Block
 from unraveling.schemes.fixed import Conventional, Minimal, SpinModel
 from unraveling.schemes.heuristic import Heuristic
 from unraveling.schemes.numu import NUMU
@@ -14,6 +15,7 @@ NAMED: dict[str, Callable[[], Scheme]] = {
     "spin-model": SpinModel,
     "heuristic": Heuristic,
     "numu": NUMU,
+    "block": Block,
 }
 
 

@@ -1,0 +1,76 @@
+"""A block's ancillas, held unmeasured until its end.
+
+Eight dephasing channels have 256 Kraus operators, and eight depolarizing ones 65,536. So whenever there are
+too many, they are turned to the ancillas' eigenbasis, and one measurement asks whether the ancillas are among
+the likeliest states or else in which other. That is a part of the unraveling, and neglects nothing.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.models.fusion import embedded
+from unraveling.models.model import Joint
+from unraveling.schemes.heuristic import Heuristic
+from unraveling.schemes.scheme import Rule
+
+
+def kept(block: Joint, d: int, rho: Matrix, root: Matrix, levels: int, uniforms: Reals) -> Operators:
+    """Return the at most `levels` operators that are still to be chosen among. ρ ≈ root root†."""
+    kraus, remaining = np.eye(len(rho), dtype=complex)[None], iter(uniforms)
+    for stage in block.stages:
+        if noisy := len(stage.channel.kraus) > 1:
+            stage, uniform = stage._replace(channel=_minimal(stage.channel)), next(remaining)
+        kraus = (embedded(stage, len(block.sites), d)[:, None] @ kraus).reshape(-1, *rho.shape)
+        if noisy and len(kraus) > levels:
+            kraus = _by_weight(kraus, root)
+            chances = probabilities(kraus, rho)
+            rare = pick(np.r_[chances[:levels].sum(), chances[levels:]], uniform)
+            kraus = kraus[levels + rare - 1, None] if rare else kraus[:levels]
+    return _by_weight(kraus, root)
+
+
+def scouts(block: Joint, d: int, root: Matrix, count: int) -> Operators | None:
+    """Return K·root for `count` passes of the heuristic through the block, if it has a closed form there."""
+    states, rng = np.repeat(root[None], count, axis=0), np.random.default_rng(0)
+    for stage in block.stages:
+        if len(stage.channel.kraus) == 1:
+            states = embedded(stage, len(block.sites), d) @ states
+            continue
+        if len(stage.legs) > 1 or not (rule := _rule(stage.channel)):
+            return None
+        view = states.reshape(count, d ** stage.legs[0], d, -1)
+        marginals = (view @ view.conj().mT).sum(axis=1)
+        sets = np.array([rule(marginal / marginal.trace().real) for marginal in marginals])
+        chances = np.einsum("naij,njk,naik->na", sets, marginals, sets.conj()).real
+        chosen = np.arange(count), [pick(own, u) for own, u in zip(chances, rng.random(count), strict=True)]
+        states = ((sets[chosen] / np.sqrt(chances[chosen])[:, None, None])[:, None] @ view).reshape(
+            states.shape
+        )
+    return states
+
+
+def probabilities(kraus: Operators, rho: Matrix) -> Reals:
+    return np.vecdot(kraus, kraus @ rho).real.sum(axis=1).clip(0)
+
+
+def pick(chances: Reals, uniform: float) -> int:
+    sums = chances.cumsum()
+    return int(sums.searchsorted(uniform * sums[-1], side="right"))
+
+
+def _by_weight(kraus: Operators, root: Matrix) -> Operators:
+    states = (kraus @ root).reshape(len(kraus), -1)
+    return np.tensordot(np.linalg.eigh(states @ states.conj().T)[1][:, ::-1].conj().T, kraus, 1)
+
+
+@lru_cache(maxsize=256)
+def _minimal(channel: Channel) -> Channel:
+    return channel.minimal() if channel.dimension <= 4 else channel
+
+
+@lru_cache(maxsize=256)
+def _rule(channel: Channel) -> Rule | None:
+    return Heuristic().rule(channel)
