@@ -6,6 +6,7 @@ Stores depend on every detail here. A change that moves a hash makes old results
 import hashlib
 import json
 import platform
+import re
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -131,7 +132,8 @@ def environment() -> str:
     blas = {
         pool.get("architecture") or pool["internal_api"]
         for pool in threadpool_info()
-        if pool["user_api"] == "blas"
+        # Other wheels, such as Aer's, bring a BLAS that we never call.
+        if pool["user_api"] == "blas" and not re.search(r"(?<!numpy)(?<!scipy)\.libs", pool["filepath"])
     }
     packages = [f"{name} {version(name)}" for name in ("unraveling", "numpy", "scipy", "numba")]
     machine = [platform.system(), "".join(platform.libc_ver()), get_host_cpu_name(), *sorted(blas)]
