@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import unraveling as ur
-from support import run
+from support import random_isometry, run
 from unraveling.cli import main
 from unraveling.paper.models import ising_chain
 
@@ -35,6 +35,17 @@ def test_each_option_reaches_about_the_error():
     assert [bar.get_width() for bar in right.patches] == [option.cpu_time for option in advice.options]
 
 
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_two_small_mpos_that_agree_by_chance_are_not_recommended(seed):
+    rng = np.random.default_rng(seed)
+    gates = [(random_isometry(rng, 4, 4), (i, i + 1)) for t in range(5) for i in range(t % 2, 5, 2)]
+    circuit = ur.Circuit(6, gates)
+    best = ur.advise(circuit, "XYZXYZ", 0.01, schemes=[], max_bond=128, **OPTIONS).best
+    found, exact = (run(circuit, engine=e, observables="XYZXYZ") for e in (best.engine, ur.DensityMatrix()))
+    assert abs(found.mean["XYZXYZ"] - exact.mean["XYZXYZ"]) < 0.01
+
+
 def test_a_volume_law_gets_no_recommendation():
     circuit = ur.RandomCircuit(30, ur.dephasing(0.001), depth=12, gate_seed=0)
     advice = ur.advise(circuit, schemes="heuristic", max_bond=8, trajectories=4, **OPTIONS)
@@ -49,6 +60,8 @@ def test_a_volume_law_gets_no_recommendation():
     ("options", "message"),
     [
         ({"observable": "entropy"}, "share"),
+        ({"observable": "bitstrings"}, "share"),
+        ({"observable": ["X", "Z"]}, "one observable"),
         ({"error": 0}, "error must"),
         ({"schemes": ["heuristik"]}, "Did you mean"),
     ],

@@ -103,12 +103,19 @@ def test_other_recording_times_change_no_bit_and_bits_survive_a_file(tmp_path):
         ({"a": ur.Bitstrings(2), "b": ur.Bitstrings(3)}, "other values of 'shot'"),
         ([lambda psi: 1], "needs a name"),
         ([ur.Entropy], "is a class"),
+        ({"f": lambda psi: psi[psi.real > 0]}, "'f' must have the same shape"),
         ({"f": lambda psi: None}, "must return a number"),
     ],
 )
 def test_a_bad_observable_is_named(observables, message):
     with pytest.raises(ValueError, match=message):
         run(CIRCUIT, observables=observables)
+
+
+def test_shots_of_a_density_engine_are_not_lost_in_a_merge():
+    first, second = (run(CIRCUIT, engine=ENGINES[2], observables="bitstrings", seed=k) for k in (1, 2))
+    with pytest.raises(ValueError, match="Add their counts"):
+        first.merge(second)
 
 
 def test_a_plot_shows_the_means_with_their_errors():

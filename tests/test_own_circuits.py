@@ -5,8 +5,9 @@ import pytest
 import qutip
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import CXGate
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Kraus, SparsePauliOp
+from qiskit.quantum_info import Kraus, Operator, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator, noise
 
 import unraveling as ur
@@ -165,7 +166,7 @@ def lopsided():
 
 
 def device():
-    model, relax = noise.NoiseModel(), noise.thermal_relaxation_error
+    model, relax = noise.NoiseModel(basis_gates=["ecr"]), noise.thermal_relaxation_error
     pair = noise.depolarizing_error(0.1, 2).compose(relax(5, 3, 1).expand(relax(9, 12, 1, 0.1)))
     model.add_all_qubit_quantum_error(pair, "cx")
     model.add_all_qubit_quantum_error(relax(4, 6, 1), ["sx", "u", "reset"])
@@ -247,6 +248,7 @@ def test_openqasm_files_load(language, tmp_path):
     circuit.measure_all()
     path.write_text(language.dumps(circuit), "utf-8-sig", newline="\r\n")
     np.testing.assert_allclose(density(ur.Circuit.from_qiskit(path)), exact, atol=1e-12)
+    np.testing.assert_allclose(density(ur.Circuit.from_qiskit(language.dumps(circuit))), exact, atol=1e-12)
     path.write_text("OPENQASM 2.0; nonsense")
     with pytest.raises(ValueError, match=r"circuit\.qasm is not OpenQASM"):
         ur.Circuit.from_qiskit(str(path))
@@ -259,7 +261,10 @@ def test_what_cannot_be_done_is_refused_by_name():
         controlled.x(1)
     measured.measure(0, 0)
     measured.cx(0, 1)
+    misread = QuantumCircuit(1, 1)
+    misread.append(noise.ReadoutError([[0.9, 0.1], [0.3, 0.7]]).to_instruction(), [], [0])
     for circuit, message in [
+        (misread, "roerror is not supported"),
         (unbound, "unbound parameters: alpha"),
         (controlled, r"classical control \(if_else\)"),
         (measured, "cx acts on qubit 0 after a mid-circuit measurement"),
@@ -272,8 +277,27 @@ def test_what_cannot_be_done_is_refused_by_name():
         ur.Circuit.from_qiskit(QuantumCircuit(2), correlated)
 
 
-def test_a_noise_model_that_touches_nothing_is_pointed_out():
-    circuit = QuantumCircuit(1)
+def test_a_gate_that_the_noise_model_does_not_know_is_pointed_out():
+    circuit = QuantumCircuit(2)
     circuit.h(0)
-    with pytest.warns(UserWarning, match="Transpile"):
+    circuit.cx(0, 1)
+    with pytest.warns(UserWarning, match=r"without noise: h\. Transpile"):
         ur.Circuit.from_qiskit(circuit, device())
+
+
+def test_a_gate_of_ones_own_has_the_noise_of_its_parts():
+    inner, circuit = QuantumCircuit(2), QuantumCircuit(2)
+    inner.sx(0)
+    inner.cx(0, 1)
+    circuit.append(inner.to_gate(), [1, 0])
+    exact = aer(circuit.decompose(), device()).reverse_qargs().data
+    np.testing.assert_allclose(density(ur.Circuit.from_qiskit(circuit, device())), exact, atol=1e-9)
+
+
+def test_in_qiskits_own_objects_qubit_0_is_the_first_site():
+    circuit = ur.Circuit(3, [(CXGate(), (0, 1))], initial=Statevector.from_label("001"))
+    observables = {"F": ur.Fidelity(Statevector.from_label("011")), "O": Operator.from_label("IZ"), "Z": "Z"}
+    mean = run(circuit, observables=observables, trajectories=1).mean.isel(time=0)
+    np.testing.assert_allclose([mean["F"], *mean["O"], *mean["Z"]], [1, -1, -1, -1, -1, 1])
+    with pytest.raises(ValueError, match="to from_qiskit"):
+        ur.Circuit(1, [(noise.depolarizing_error(0.1, 1), 0)])

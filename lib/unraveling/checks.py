@@ -43,7 +43,10 @@ def array(name: str, value: object) -> NDArray[np.complex128]:
     try:
         result = np.array(_plain(value), dtype=complex, order="C")
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be numbers in a regular array, with rows of equal length.") from None
+        found = "" if isinstance(value, Iterable) else f" It is a {type(value).__name__}."
+        raise ValueError(
+            f"{name} must be numbers in a regular array, with rows of equal length.{found}"
+        ) from None
     if not np.isfinite(result).all():
         raise ValueError(f"{name} must be finite, but there is a NaN or an infinity.")
     return result
@@ -79,8 +82,22 @@ class MissingExtra(ImportError):
     """An optional dependency is not installed."""
 
 
+def from_qiskit(value: object) -> bool:
+    return any(str(kind.__module__).startswith("qiskit") for kind in type(value).__mro__)
+
+
 def _plain(value: object) -> object:
-    """Unpack generators, SciPy's sparse matrices and QuTiP's operators."""
+    """Unpack generators, SciPy's sparse matrices and the objects of QuTiP and Qiskit."""
+    if from_qiskit(value):  # its qubit 0 is the least significant, and our site 0 the most
+        from qiskit.quantum_info import DensityMatrix, Operator, Statevector
+
+        if hasattr(value, "to_quantumchannel") or hasattr(value, "is_cptp"):
+            raise TypeError
+        return (
+            (value if isinstance(value, Statevector | DensityMatrix) else Operator(value))
+            .reverse_qargs()
+            .data
+        )
     for method in "toarray", "full":
         if hasattr(value, method):
             return getattr(value, method)()

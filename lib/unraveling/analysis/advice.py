@@ -20,8 +20,10 @@ from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.models.states import largest_bond
 from unraveling.observables import Request
+from unraveling.observables.bits import Bitstrings
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
+from unraveling.observables.whole import Function
 from unraveling.runs.estimate import trial
 from unraveling.runs.job import Job
 from unraveling.runs.point import TruncationWarning
@@ -115,7 +117,8 @@ def advise(
     """Run pilots at χ = 2, 4, 8, … for each scheme and for the MPO, and price an `error` in `observable`.
 
     A χ is enough for trajectories when doubling it leaves their entropy saturated, and for the MPO when
-    doubling it moves the observable by less than `error`. The count of trajectories makes the standard error
+    the observable lies within `error` of a larger χ whose entropy is saturated.
+    The count of trajectories makes the standard error
     equal to `error`, in the root mean square over sites, at the worst time. It is itself an estimate.
 
     Args:
@@ -136,16 +139,18 @@ def advise(
         raise ValueError(f"schemes must be a list of names, not {schemes!r}.")
     if times is None and isinstance(model, Model):
         times = np.unique(model.grid[np.linspace(0, len(model.grid) - 1, 9)[1:].round().astype(int)])
+    if isinstance(observable, list | tuple) and all(isinstance(each, str) for each in observable):
+        raise ValueError(f"advice is for one observable at a time, not for {observable!r}.")
     methods: list[tuple[str, str | None, list[Engine]]] = []
     if not getattr(model, "periodic", False):
         methods += [(f"MPS, {name}", name, [MPS(bond) for bond in bonds]) for name in names]
         fitting = [MPO(bond) for bond in bonds if bond >= largest_bond(getattr(model, "tensors", [[0]])) ** 2]
         methods += [("MPO", None, [*fitting])] * bool(fitting)
     job = Job.of(model, "heuristic", StateVector(), {"value": observable}, times, seed)
-    if job.observables["value"].states != "any":
-        raise ValueError(
-            "the observable must be one that trajectories and the density matrix share, such as 'Z'."
-        )
+    if job.observables["value"].states != "any" or isinstance(
+        job.observables["value"], Bitstrings | Function
+    ):
+        raise ValueError("the observable must be an expectation value that all methods share, such as 'Z'.")
     if model.dimension**model.size <= LARGEST_VECTOR or model.periodic:
         methods += [(f"state vector, {name}", name, [StateVector()]) for name in names]
     if not methods:
@@ -181,13 +186,14 @@ class _Pilot:
         saturates_at = None
         for k, engine in enumerate(engines):
             runs.append(self.run(scheme or "heuristic", engine))
-            if k:
-                if not saturates_at and self.saturated(*runs[-2:]):
-                    saturates_at = int(runs[-2]["max_bond"])
-                if enough is None and (saturates_at if scheme else self.shift(*runs[-2:]) < self.error):
-                    enough = k - 1
-            late = k and sum(map(_cost, runs)) + GROWTH * _cost(runs[-1]) > seconds
-            if late or (saturates_at and enough is not None):
+            if k and self.saturated(*runs[-2:]):
+                saturates_at = saturates_at or int(runs[-2]["max_bond"])
+                # The last MPO is now a reference, against which a smaller one may do for this observable.
+                misses = [j + 1 for j, run in enumerate(runs) if self.shift(run, runs[-1]) >= self.error]
+                if (least := k - 1 if scheme else max(misses, default=0)) < k:
+                    enough = least
+                    break
+            if k and sum(map(_cost, runs)) + GROWTH * _cost(runs[-1]) > seconds:
                 break
         chosen = runs[-1 if enough is None else enough]
         variance = runs[-1]["value"].var("trajectory", ddof=int(chosen.sizes["trajectory"] > 1))

@@ -30,7 +30,8 @@ def draw(advice: Advice) -> Figure:
     right.set(xscale="log", xlabel="CPU time (s), projected")
     right.set_yticks(range(len(advice.options)), [option.method for option in advice.options])
     right.set_title(f"To an error of {advice.error:g}", size="medium", loc="left")
-    right.margins(x=0.35)
+    costs = [max(option.cpu_time, 1e-6) for option in advice.options]
+    right.set_xlim(min(costs) / 10, 10 * max(costs))
     right.invert_yaxis()
     for axes in left, right:
         axes.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,7 @@
 """The commands that need no store: the ledger, the notebooks, and advice on a model."""
 
 import runpy
+import sys
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
@@ -51,6 +52,7 @@ def advise(options: Namespace) -> int:
 def _problem(path: Path) -> dict[str, Any]:
     """Return the model in a file, and its observable and times if it has them."""
     if path.suffix.lower() == ".py":
+        sys.path.insert(0, str(path.resolve().parent))  # as when Python runs the script
         if "model" not in (names := runpy.run_path(str(path))):
             raise ValueError(f"{path} must define a variable called model.")
         return {name: names[name] for name in ("model", "observable", "times") if name in names}

@@ -80,7 +80,7 @@ class Circuit:
 
     @classmethod
     def from_qiskit(cls, circuit: Any | str | PathLike[str], noise_model: Any = None) -> Circuit:
-        """Return a Qiskit `QuantumCircuit`, or an OpenQASM file, with the errors of an Aer `NoiseModel`.
+        """Return a Qiskit `QuantumCircuit`, or OpenQASM, with the errors of an Aer `NoiseModel`.
 
         Qubit k is site k. A barrier ends a layer that is not empty, whatever its qubits. Final measurements
         set `measured`, in the order of their classical bits, and readout errors set `readout`.
@@ -114,6 +114,8 @@ class Circuit:
         sites = checks.sites(f"the sites of {name}", operation[1], self.size)
         if len(sites) > 2:
             raise ValueError(f"{name} acts on {len(sites)} sites. Split it into gates on one or two.")
+        if checks.from_qiskit(action) and not hasattr(action, "to_matrix"):
+            raise ValueError(f"{name} is a {type(action).__name__}. Give Qiskit's channels to from_qiskit.")
         if isinstance(action, Channel) or getattr(action, "issuper", False):
             channel = Channel.of(action)
         else:

@@ -24,7 +24,7 @@ _CHANNELS = "kraus", "quantum_channel", "superop"
 def arguments(circuit: Any, noise_model: Any) -> dict[str, Any]:
     qiskit = checks.extra("qiskit", "qiskit", "Circuit.from_qiskit")
     if isinstance(circuit, str | PathLike):
-        circuit = _read(Path(circuit).expanduser())
+        circuit = _read(circuit)
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise ValueError(f"the circuit must be a QuantumCircuit or an OpenQASM file, not {circuit!r}.")
     if circuit.parameters:
@@ -49,7 +49,7 @@ def arguments(circuit: Any, noise_model: Any) -> dict[str, Any]:
         else:
             channels = None if name == "delay" else _channel(instruction), error
             operations += [(channel, qubits[::-1]) for channel in channels if channel]
-    errors.warn_if_unused()
+    errors.warn_of_noiseless()
     if operations[-1:] == ["barrier"]:  # such as the one that measure_all puts in
         operations.pop()
     operations += [(error, qubit) for qubit, error in final.items() if error]
@@ -58,10 +58,12 @@ def arguments(circuit: Any, noise_model: Any) -> dict[str, Any]:
     return {"size": circuit.num_qubits, "operations": operations, "measured": measured, "readout": readout}
 
 
-def _read(path: Path) -> Any:
+def _read(source: str | PathLike[str]) -> Any:
     from qiskit import qasm2, qasm3
 
-    text = path.read_text("utf-8-sig")
+    inline = isinstance(source, str) and ";" in source and "OPENQASM" in source
+    path = Path("the text" if inline else source).expanduser()
+    text = str(source) if inline else path.read_text("utf-8-sig")
     modern = not search(r"(?m)^\s*OPENQASM\s+2", text)
     if modern:
         checks.extra("qiskit_qasm3_import", "qiskit", "an OpenQASM 3 file")
@@ -80,7 +82,9 @@ def _flattened(
 ) -> Iterator[tuple[Any, Sites, Sites]]:
     """Yield instructions on one or two qubits. Others give way to their definitions."""
     from qiskit.circuit import ControlFlowOp, Gate
+    from qiskit.circuit.library import get_standard_gate_name_mapping
 
+    plain = {*get_standard_gate_name_mapping(), "unitary"}
     for entry in circuit.data:
         instruction, name = entry.operation, entry.operation.name
         own, read = (
@@ -93,9 +97,13 @@ def _flattened(
             or getattr(instruction, "_condition", None)
         ):
             raise ValueError(f"the circuit has classical control ({name}), which is not supported.")
-        if name.startswith("save_") or not own:
+        if name.startswith("save_") or not (own or read):
             continue
-        simple = isinstance(instruction, Gate) or name in _CHANNELS
+        # A gate of the user's own is made of gates that may have errors, unless it has an error itself.
+        whole = name in plain or errors.lookup(instruction, own) is not None
+        simple = name in _CHANNELS or (
+            isinstance(instruction, Gate) and (whole or not instruction.definition)
+        )
         if name in ("barrier", "measure", "reset", "delay") or (simple and len(own) <= 2):
             yield instruction, own, read
         elif simple and not isinstance(instruction, Gate):
@@ -141,6 +149,7 @@ class _Errors:
             raise ValueError(f"noise_model must be a NoiseModel of Qiskit Aer, not {model!r}.")
         self.model = model
         self.channels: dict[int, Channel] = {}
+        self.noiseless: set[str] = set()
 
     def with_relaxation(self, circuit: Any) -> Any:
         """A model that was made from a backend relaxes idle qubits by a pass over the circuit."""
@@ -156,6 +165,7 @@ class _Errors:
 
     def after(self, instruction: Any, qubits: Sites) -> Channel | None:
         if (error := self.lookup(instruction, qubits)) is None:
+            self.noiseless.add(instruction.name)
             return None
         if error.num_qubits != len(qubits):
             raise ValueError(
@@ -165,12 +175,20 @@ class _Errors:
             self.channels[id(error)] = _channel(error)
         return self.channels[id(error)]
 
-    def warn_if_unused(self) -> None:
-        names = self.model and {*self.model._default_quantum_errors, *self.model._local_quantum_errors}
-        if names and not self.channels:
+    def warn_of_noiseless(self) -> None:
+        if not self.model or not {*self.model._default_quantum_errors, *self.model._local_quantum_errors}:
+            return
+        if names := self.noiseless - {
+            *self.model.basis_gates,
+            *_CHANNELS,
+            "barrier",
+            "delay",
+            "measure",
+            "reset",
+        }:
             warnings.warn(
-                f"the circuit has none of the instructions that the noise model affects "
-                f"({', '.join(sorted(names))}). Transpile it to noise_model.basis_gates first.",
+                f"these gates are not in the noise model's basis, and run without noise: "
+                f"{', '.join(sorted(names))}. Transpile the circuit to noise_model.basis_gates first.",
                 stacklevel=4,
             )
 

@@ -79,6 +79,6 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
         return Product(request)
     if type(request).__name__ in ("SparsePauliOp", "Pauli"):
         return PauliSum.on(model, name, request)
-    if callable(request) and not hasattr(request, "full"):  # a Qobj can be called too
+    if callable(request) and not hasattr(request, "full") and not checks.from_qiskit(request):  # operators
         return Function(request)
     return Local.on(model, name, request)  # type: ignore[arg-type]

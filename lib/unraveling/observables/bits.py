@@ -16,7 +16,8 @@ from unraveling.observables.observable import Observable, Snapshot
 class Bitstrings(Observable):
     """`shots` readings of each trajectory, with dims (shot, bit). `Result.counts` tallies them.
 
-    Shots are cheap, but only those of different trajectories are independent.
+    Shots are cheap, but only those of different trajectories are independent. A density engine runs once
+    and its shots are all independent, but its `sem` leaves their noise out.
     """
 
     shots: int = 1

@@ -72,6 +72,7 @@ def _bars(result: Result, name: str, title: str, axes: Axes) -> None:
     bits = result.samples[name].values[:, -1, :, None]
     shares = (bits == [list(map(int, string)) for string in strings]).all(axis=-1).mean(axis=1)
     mean, error = _estimate(shares)
+    error = error if result.stochastic else np.sqrt(mean * (1 - mean) / bits.shape[1])
     axes.barh(strings, mean, xerr=error)
     axes.tick_params(
         "y", labelsize="xx-small" if len(strings[0]) > 12 else "small", labelfontfamily="monospace"

@@ -192,6 +192,9 @@ class Job:
             rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, stop)
             _advance(measured, step.closing, rng)
             rows.append(self._measure(snapshot := measured.snapshot(), rng))
+        for name in rows[0]:
+            if len({np.shape(row[name]) for row in rows}) > 1:
+                raise ValueError(f"the observable {name!r} must have the same shape at every time.")
         values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         final = snapshot.export() if self.keep_states else None
         return Record(trajectory, values, time.thread_time() - began, identity.environment(), final)

@@ -49,6 +49,8 @@ class Result:
         variables = {}
         for name in records[0].values:
             own = job.observables[name].coordinates(job.model) if name in job.observables else {}
+            if len({record.values[name].shape for record in records}) > 1:
+                raise ValueError(f"the observable {name!r} must have the same shape in every trajectory.")
             values = np.array([record.values[name] for record in records])
             own = own or {f"{name}_{axis}": range(n) for axis, n in enumerate(values.shape[2:])}
             coordinates |= {dim: np.array(labels, int) for dim, labels in own.items()}
@@ -124,6 +126,8 @@ class Result:
             raise ValueError("to merge results, your own classes need an attribute such as identity = 'v1'.")
         if any(other.parameters != self.parameters for other in others):
             raise ValueError("these results differ in model, scheme, engine, observables or times.")
+        if not self.stochastic and "shot" in self.samples.dims:
+            raise ValueError("runs of a density engine cannot pool their shots. Add their counts() instead.")
         return pooled([self, *others])
 
     def save(self, path: str | PathLike[str]) -> None:
