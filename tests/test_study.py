@@ -151,7 +151,7 @@ def test_every_point_of_the_papers_studies_is_valid_and_distinct(name, profile):
 def test_the_largest_circuits_have_fewer_rates_and_trajectories():
     points = points_of(ur.load_study("random-circuits", "shipped"), None)
     counts = Counter((labels["size"], point.most) for labels, point in points)
-    assert counts == {(8, 400): 27, (12, 400): 27, (16, 400): 27, (20, 400): 27, (24, 24): 5}
+    assert counts == {(8, 400): 33, (12, 400): 33, (16, 400): 33, (20, 400): 33, (24, 24): 5}
 
 
 def test_importing_the_package_loads_nothing_slow():

@@ -62,7 +62,7 @@ def test_a_page_is_whole(name, visit, width):
 
 @each_width
 def test_turning_the_angles_shows_the_spin_models_threshold(visit):
-    widget = visit("notebooks/spin_model").locator(".widget.angles")
+    widget = visit("notebooks/spin_model").locator(".angles-widget")
     theta, phi = widget.locator("input").all()
     before = widget.locator("svg").inner_html()
     theta.fill("8")
@@ -75,7 +75,7 @@ def test_turning_the_angles_shows_the_spin_models_threshold(visit):
 
 @each_width
 def test_the_curves_collapse_at_the_fit_and_part_when_dragged_away(visit):
-    widget = visit("notebooks/random_circuits").locator(".widget.collapse")
+    widget = visit("notebooks/random_circuits").locator(".collapse-widget")
 
     def roughness():
         """The path through all points from left to right is shortest if they lie on one curve."""

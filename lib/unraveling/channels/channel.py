@@ -95,7 +95,7 @@ class Channel:
         return Channel(np.tensordot(matrix, self.kraus, 1))
 
     def ancilla_unitary(self) -> Matrix:
-        """Return a unitary on system ⊗ ancilla that takes |ψ⟩|0⟩ to Σ_a K_a|ψ⟩|a⟩."""
+        """Return a unitary on system ⊗ ancilla that takes `|ψ⟩|0⟩` to `Σ_a K_a|ψ⟩|a⟩`."""
         count, d = self._shape[:2]
         isometry = self.kraus.transpose(1, 0, 2).reshape(d * count, d)
         complement = np.linalg.qr(isometry, mode="complete").Q[:, d:]

@@ -25,7 +25,7 @@ def depolarizing(p: float, dimension: int = 2) -> Channel:
 
 
 def amplitude_damping(p: float, dimension: int = 2) -> Channel:
-    """K0 = |0⟩⟨0| + √(1 − p) |1⟩⟨1| and K1 = √p |0⟩⟨1|. Every excited level of a qudit decays to |0⟩."""
+    """`K0 = |0⟩⟨0| + √(1 − p) |1⟩⟨1|` and `K1 = √p |0⟩⟨1|`. Every excited level of a qudit decays to 0."""
     p, (ground, *excited) = _checked(p, dimension)
     survival = np.diag(ground + np.sqrt(1 - p) * (1 - ground))
     return Channel([survival, *(np.sqrt(p) * np.outer(ground, k) for k in excited)])

@@ -21,7 +21,7 @@ class RandomCircuit:
     """`depth` layers, each a row of Haar-random gates on every other bond and then `noise` on every site.
 
     The first row starts at bond (0, 1). Sites have as many levels as `noise` acts on, and start in
-    |0…0⟩ unless `initial` is given. Each trajectory meets its own circuit, unless `gate_seed` fixes one.
+    level 0 unless `initial` is given. Each trajectory meets its own circuit, unless `gate_seed` fixes one.
     """
 
     size: int

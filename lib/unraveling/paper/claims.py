@@ -118,7 +118,7 @@ def cost_ratio(samples: xr.Dataset) -> Estimate:
     """Return the CPU time of an MPO over that of a trajectory, each at its published χ."""
     samples = samples.sel(rate=published.MPO_RATE, size=samples["size"].max())
     mps, mpo = (
-        plateaus.seconds(samples.sel(method=method, max_bond=published.MPO_SATURATION_BOND[method]))
+        plateaus.seconds(samples.sel(network=method, max_bond=published.MPO_SATURATION_BOND[method]))
         for method in ("mps", "mpo")
     )
     ratio = float(mpo.mean() / mps.mean())
@@ -128,7 +128,7 @@ def cost_ratio(samples: xr.Dataset) -> Estimate:
 def mpo_claims(within: float = WITHIN) -> Iterator[Claim]:
     samples = shipped("mpo").samples
     for method, size, rate, bond, saturates in published.MPO_STATEMENTS:
-        own = samples.sel(method=method, size=size or samples["size"].max(), rate=rate)
+        own = samples.sel(network=method, size=size or samples["size"].max(), rate=rate)
         found = plateaus.judged(own, bond if saturates else None)
         found = found if saturates or (found and found.bonds[1] >= bond) else None
         claimed = f"{'saturated' if saturates else 'still growing'} at χ = {bond}"

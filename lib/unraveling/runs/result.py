@@ -84,7 +84,7 @@ class Result:
 
     @cached_property
     def sem(self) -> xr.Dataset:
-        """The standard error of the mean: 0 if nothing was sampled, and NaN for a single trajectory."""
+        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory."""
         if self.trajectories == 1:
             return abs(self.mean) * (np.nan if self.stochastic else 0.0)
         return self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)

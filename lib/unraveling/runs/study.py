@@ -77,7 +77,7 @@ class Study:
         return as_dataset(points)
 
     def dataset(self, store: Folder) -> xr.Dataset:
-        """Return the stored samples with dims (*grid, trajectory, time, …), and NaN where there are none.
+        """Return the stored samples with dims (the grid's, trajectory, time, …), or NaN if missing.
 
         `attrs["complete"]` is 1 if no trajectory is missing. Nothing is computed or written.
         """

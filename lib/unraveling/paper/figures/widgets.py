@@ -50,7 +50,7 @@ def _number(value: float) -> float | None:
 def _widget(kind: str, data: dict[str, Any], caption: str) -> Any:
     script = Path(__file__).with_suffix(".js").read_text("utf-8")
     # Jupyter runs a script without telling it where it stands, so it takes the figures that are still empty.
-    roots = f'document.querySelectorAll(".widget.{kind} > div:empty")'
+    roots = f'document.querySelectorAll(".{kind}-widget > div:empty")'
     call = f"{roots}.forEach((root) => {kind}(root, {json.dumps(data)}));"
-    figure = f'<figure class="panels widget {kind}"><div></div><figcaption>{caption}</figcaption></figure>'
+    figure = f'<figure class="panels {kind}-widget"><div></div><figcaption>{caption}</figcaption></figure>'
     return nb.raw(f"{figure}<script>(() => {{\n{script}\n{call}\n}})();</script>")

@@ -15,11 +15,12 @@ INDICES = 0.5, 1.0, 2.0, np.inf
 INFORMATION = {I3(index).name: I3(index, offset=0) for index in INDICES}
 SIZES = {"quick": [8, 12], "small": [8, 12, 16], "shipped": [8, 12, 16, 20], "paper": [8, 12, 16, 20, 24]}
 
-# The ends of nine evenly spaced rates, for the conventional scheme and for the others.
+# The ends of nine evenly spaced rates, for the conventional scheme and for the others. Circuits have two
+# further rates, since for some Rényi indices their small sizes cross only at the upper end.
 CIRCUIT_WINDOWS = {
     "dephasing": [(0.12, 0.28), (0.06, 0.14)],
     "depolarizing": [(0.12, 0.28), (0.04, 0.12)],
-    "damping": [(0.16, 0.32), (0.14, 0.3)],
+    "damping": [(0.2, 0.4), (0.14, 0.3)],
 }
 CHAIN_WINDOWS = {"dephasing": [(0.12, 0.28), (0.06, 0.18)], "damping": [(0.3, 0.9), (0.2, 0.6)]}
 
@@ -51,7 +52,7 @@ def random_circuits(
 
     It is recorded from `settle`·L layers on.
     """
-    grid = _grid(profile, schemes, sizes, rates, CIRCUIT_WINDOWS[channel])
+    grid = _grid(profile, schemes, sizes, rates, CIRCUIT_WINDOWS[channel], [10, 12])
     if profile == "shipped":
         grid.append({"scheme": "spin-model", "size": 24, "rate": grid[1]["rate"][1:6], "trajectories": 24})
     return Study(
@@ -87,7 +88,7 @@ def ising_chains(
     counts = {8: 400, 12: 400, 16: 200} if profile == "shipped" else {}
     return Study(
         lambda size, rate: ising_chain(size, rate, channel, time=chain_times(size, settle)[-1], **chain),
-        _grid(profile, schemes, sizes, rates, CHAIN_WINDOWS[channel]),
+        _grid(profile, schemes, sizes, rates, CHAIN_WINDOWS[channel], []),
         engine=StateVector("single"),
         observables=INFORMATION,
         times=lambda size: chain_times(size, settle),
@@ -102,10 +103,11 @@ def _grid(
     sizes: Sequence[int] | None,
     rates: Sequence[float] | None,
     windows: list[tuple[float, float]],
+    further: list[int],
 ) -> list[dict[str, Any]]:
     def own(scheme: str) -> list[float]:
-        return (
-            np.linspace(*windows[scheme != "conventional"], 5 if profile == "quick" else 9).round(6).tolist()
-        )
+        low, high = windows[scheme != "conventional"]
+        steps = range(0, 9, 2) if profile == "quick" else [*range(9), *further]
+        return [round(low + (high - low) * step / 8, 6) for step in steps]
 
     return [{"scheme": s, "size": sizes or SIZES[profile], "rate": rates or own(s)} for s in schemes]

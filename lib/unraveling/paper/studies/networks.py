@@ -94,13 +94,13 @@ def mpo(
     sizes = sizes or {"quick": [8], "small": [20], "shipped": [20, 50], "paper": [20, 50, 100]}[profile]
     bonds = bonds or {"quick": [4, 8, 16], "small": BONDS[:4]}.get(profile, [*BONDS, 512])
     times = {"mpo": [*range(1, 11)], "mps": [*range(1, 11), *range(12, 25, 2)]}
-    times = {method: own[:4] for method, own in times.items()} if profile == "quick" else times
+    times = {network: own[:4] for network, own in times.items()} if profile == "quick" else times
     grid = [
-        {"method": method, "size": size, "rate": list(rates), "max_bond": bond}
-        for method in ("mps", "mpo")
+        {"network": network, "size": size, "rate": list(rates), "max_bond": bond}
+        for network in ("mps", "mpo")
         for size in sizes
         for bond in bonds
-        if (method, size, bond, profile) != ("mps", 50, 512, "shipped")
+        if (network, size, bond, profile) != ("mps", 50, 512, "shipped")
     ]
 
     def count(size: int, max_bond: int) -> int:
@@ -109,15 +109,15 @@ def mpo(
         return {128: 16, 256: 8 if size == 20 else 4, 512: 4}.get(max_bond, 40)
 
     return Study(
-        lambda method, size, rate: ising_chain(size, rate, channel, time=times[method][-1], **chain),
+        lambda network, size, rate: ising_chain(size, rate, channel, time=times[network][-1], **chain),
         grid,
         scheme=scheme,
-        engine=lambda method, max_bond: (MPS if method == "mps" else MPO)(max_bond, precision="single"),
-        observables=lambda method, size: (
+        engine=lambda network, max_bond: (MPS if network == "mps" else MPO)(max_bond, precision="single"),
+        observables=lambda network, size: (
             {"Y": "Y"}
-            | ({"entropy": central(size)} if method == "mps" else {"operator_entropy": OperatorEntropy()})
+            | ({"entropy": central(size)} if network == "mps" else {"operator_entropy": OperatorEntropy()})
         ),
-        times=lambda method: times[method],
+        times=lambda network: times[network],
         trajectories=count,
         seed=seed,
     )
