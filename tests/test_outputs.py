@@ -123,7 +123,7 @@ def test_a_plot_shows_the_means_with_their_errors():
     result = run(CIRCUIT, engine=ur.MPS(4), observables=names, times=[1, 3, 5], trajectories=20)
     panels = result.plot().axes
     plt.close("all")
-    assert len(panels) == 6
+    assert len(panels) == 5
     mean, sem = result.mean["entropy"].values, result.sem["entropy"].values
     np.testing.assert_allclose(panels[0].lines[0].get_ydata(), mean)
     assert panels[0].collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx((mean + sem).max())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from unraveling.analysis.saturation import saturation
+from unraveling.analysis.saturation import compare, saturation
 
 
 def table(rows):
@@ -61,3 +61,10 @@ def test_a_product_state_is_saturated():
 def test_bad_input_is_named(entropy, discarded, message):
     with pytest.raises(ValueError, match=message):
         saturation(entropy, discarded)
+
+
+def test_scatter_hides_nothing_where_next_to_nothing_is_discarded():
+    small, large = np.random.default_rng(0).normal(1, 0.2, (2, 6))
+    verdicts = [compare(small, large, 1e-7, lost)[0] for lost in (2e-5, 5e-6)]
+    assert verdicts == ["undecided", "saturated"]
+    assert compare(np.array([1.0]), np.array([1.2]), 0, 0)[0] == "growing"

@@ -232,7 +232,10 @@ class _Pilot:
     @staticmethod
     def saturated(small: xr.Dataset, large: xr.Dataset) -> bool:
         return (
-            compare(small["entropy"].values, large["entropy"].values, float(large["lost"]))[0] == "saturated"
+            compare(
+                small["entropy"].values, large["entropy"].values, float(large["lost"]), float(small["lost"])
+            )[0]
+            == "saturated"
         )
 
     @staticmethod

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 TOLERANCE = 0.05  # the relative change in entropy that counts as none
 STANDARD_ERRORS = 2.0
 MOST_DISCARDED = 1e-3  # for each bond and unit of time
+NEGLIGIBLE = 1e-5  # likewise: a χ that discards less has nothing to gain
 MIN_TRAJECTORIES = 4
 
 Verdict = Literal["saturated", "growing", "undecided"]
@@ -57,11 +58,19 @@ def saturation(entropy: xr.DataArray, discarded: float) -> Saturation:
     return Saturation(*compare(small, large, discarded), bonds)
 
 
-def compare(small: Reals, large: Reals, discarded: float) -> tuple[Verdict, float, float]:
-    """Apply the rule to the same trajectories at two χ. One number for each, as from an MPO, has no error."""
+def compare(
+    small: Reals, large: Reals, discarded: float, by_small: float = np.inf
+) -> tuple[Verdict, float, float]:
+    """Apply the rule to the same trajectories at two χ. One number for each, as from an MPO, has no error.
+
+    The slightest truncation sends two trajectories apart in the end, and their scatter then hides that
+    nothing has changed. So they are also saturated if the smaller χ discards, `by_small`, under 1e-5.
+    """
     scale = max(large.mean(), 1e-9)  # a product state has only rounding errors to compare
     change, count = float((large - small).mean() / scale), len(large)
     error = float(np.std(large - small - change * large, ddof=int(count > 1)) / np.sqrt(count) / scale)
+    if count > 1 and by_small < NEGLIGIBLE:
+        return "saturated", change, error
     if change - STANDARD_ERRORS * error > TOLERANCE:
         return "growing", change, error
     flat = abs(change) + STANDARD_ERRORS * error < TOLERANCE

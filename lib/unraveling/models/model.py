@@ -109,12 +109,12 @@ def bonds(size: int, periodic: bool) -> tuple[Sites, ...]:
     return tuple((i, (i + 1) % size) for i in range(size if periodic and size > 1 else size - 1))
 
 
-def operations(layer: Layer, size: int, backward: bool | None = None) -> Iterator[tuple[Operation, Sites]]:
+def operations(layer: Layer, size: int) -> Iterator[tuple[Operation, Sites]]:
     """Yield each gate with the noise that follows it, and the sites of that noise, in the layer's order."""
     gates = dict(zip(layer.supports, layer.gates, strict=True))
     noise = layer.noise
     idle = [(site,) for site in set(range(size)).difference(*gates)] if noise else []
-    for sites in sorted([*gates, *idle], reverse=noise.backward if noise else bool(backward)):
+    for sites in sorted([*gates, *idle], reverse=bool(noise and noise.backward)):
         noisy = sites[:: -1 if noise.backward else 1] if noise else ()
         stages = [Stage(Channel([gates[sites]]), tuple(range(len(sites))))] if sites in gates else []
         stages += [Stage(noise.channels[site], (sites.index(site),)) for site in noisy] if noise else []

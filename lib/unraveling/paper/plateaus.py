@@ -57,7 +57,9 @@ def judged(samples: xr.Dataset, bond: int | None = None) -> Saturation | None:
         return None
     pair = (bond, bonds[-1]) if bond else compared_bonds(bonds)
     small, large = entropy.sel(max_bond=list(pair)).dropna("trajectory").transpose("max_bond", ...).values
-    return Saturation(*compare(small, large, float(lost(samples.sel(max_bond=pair[1])))), pair)
+    return Saturation(
+        *compare(small, large, *(float(lost(samples.sel(max_bond=b))) for b in pair[::-1])), pair
+    )
 
 
 def by_rate(samples: xr.Dataset) -> dict[float, Saturation]:

@@ -35,13 +35,13 @@ def _panels(result: Result, name: str) -> Iterator[Callable[[Axes], Any]]:
     if others == ("shot", "bit"):
         yield partial(_bars, result, name, at)
         return
-    if samples.sizes["time"] > 1 or not others:
+    if (samples.sizes["time"] > 1 and len(others) < 2) or not others:
         if len(others) == 1 and samples.shape[2] <= FEW:
             yield partial(
                 _curves, name, {f"{others[0]} {k}": own for k, own in samples.groupby(str(others[0]))}
             )
         else:
-            title = f"{name}, mean over {' and '.join(map(str, others))}" if others else name
+            title = f"{name}, mean over {others[0]}" if others else name
             yield partial(_curves, title, {"": samples.mean(others) if others else samples})
     if others:
         middle = {dim: samples[dim].values[samples.sizes[dim] // 2] for dim in others[:-1]}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -24,14 +25,20 @@ class MixedTrain(Train):
     def __init__(self, model: Model, settings: Network) -> None:
         super().__init__([liouville.doubled(tensor) for tensor in model.tensors], settings)
         self.dimension = model.dimension
+        self._recent: deque[tuple[Layer, dict[Sites, Reals]]] = deque(maxlen=4)  # a chain repeats its layers
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
         backward = self.backward(layer)
-        for operation, _ in operations(layer, self.size, backward):
-            self.operate(operation, uniforms, backward)
+        if (matrices := next((own for known, own in self._recent if known is layer), None)) is None:
+            matrices = {
+                op.sites: liouville.matrix(op, self.dimension) for op, _ in operations(layer, self.size)
+            }
+            self._recent.append((layer, matrices))
+        for sites in sorted(matrices, reverse=backward):
+            self.act(sites, matrices[sites], backward)
 
-    def operate(self, operation: Operation, uniforms: Reals, backward: bool | None = None) -> None:
-        self.act(operation.sites, lambda theta: liouville.matrix(operation, self.dimension), backward)
+    def operate(self, operation: Operation, uniforms: Reals) -> None:
+        self.act(operation.sites, liouville.matrix(operation, self.dimension))
 
     def snapshot(self) -> MixedSnapshot:
         return MixedSnapshot(self)

@@ -40,7 +40,7 @@ class Train:
         limits = min(settings.max_bond, 2**31), settings.cutoff, settings.method == "svd"
         self.row = rows.Row(entries, room[:-1], bonds, *counters, d, *limits)
         for site in range(self.size - 1) if bonds.max() > settings.max_bond else ():
-            self.act((site, site + 1), lambda theta: np.eye(d * d))
+            self.act((site, site + 1), np.eye(d * d))
 
     @property
     def tensors(self) -> list[Tensor]:
@@ -55,8 +55,10 @@ class Train:
     def backward(self, layer: Layer) -> bool:
         return layer.noise.backward if layer.noise else bool(2 * self.row.centre[0] >= self.size)
 
-    def act(self, sites: Sites, choose: Callable[[Tensor], Tensor], backward: bool | None = None) -> None:
-        """Apply the operator that `choose` returns for the joined tensor of `sites`, which must rise.
+    def act(
+        self, sites: Sites, choose: Tensor | Callable[[Tensor], Tensor], backward: bool | None = None
+    ) -> None:
+        """Apply an operator, or the one that `choose` returns for their joined tensor, to rising `sites`.
 
         A distant site is swapped next to its partner, and back.
         """
@@ -64,15 +66,16 @@ class Train:
         if sites[-1] >= first + width:
             swap = np.eye(d * d).reshape(d, d, -1).transpose(1, 0, 2).reshape(d * d, -1)
             for site in range(sites[1] - 1, first, -1):
-                self.act((site, site + 1), lambda theta: swap, backward=True)
+                self.act((site, site + 1), swap, backward=True)
             self.act((first, first + 1), choose, backward=False)
             for site in range(first + 1, sites[1]):
-                self.act((site, site + 1), lambda theta: swap, backward=False)
+                self.act((site, site + 1), swap, backward=False)
             return
         backward = bool(self.row.centre[0] > first) if backward is None else backward
         rows.move(self.row, sites[-1] if backward else first)
         theta = rows.joined(self.row, first, width)
-        rows.update(self.row, theta, np.array(choose(theta), theta.dtype, order="C"), first, width, backward)
+        operator = np.array(choose(theta) if callable(choose) else choose, theta.dtype, order="C")
+        rows.update(self.row, theta, operator, first, width, backward)
 
 
 class TrainSnapshot(ABC):
