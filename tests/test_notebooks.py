@@ -178,10 +178,10 @@ def test_the_data_page_opens_the_study_that_is_asked_for(tmp_path):
 
 def test_own_problem_agrees_with_aer_and_qutip_and_loses_its_order_under_strong_noise(tmp_path):
     parameters = {"qubits": 6, "steps": 2, "gate_error": 0.9, "atoms": 6, "decay": 3, "duration": 3}
-    numbers = glued("own_problem", tmp_path, **parameters, trajectories=20, pilot_seconds=1)
+    numbers = glued("own_problem", tmp_path, **parameters, trajectories=300, pilot_seconds=1)
     assert plain(numbers["aer_gap"]) < 1e-9
     assert plain(numbers["step_error"]) < 0.005
-    assert plain(numbers["returned"]) == pytest.approx(1 / 64, rel=0.5)
+    assert abs(sigmas(numbers["returned"], f"{1 / 64}±0")) < 4 < sigmas(numbers["returned"], "0±0")
     assert abs(sigmas(numbers["order"], "0±0.01")) < 4
 
 

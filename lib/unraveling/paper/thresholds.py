@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from unraveling.analysis import Collapse, NoCrossing, collapse
+from unraveling.analysis import Collapse, collapse
 from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.analysis.looks import LOOKS
 from unraveling.observables.entropies import I3
@@ -65,7 +65,7 @@ def threshold(samples: xr.DataArray) -> Threshold:
 def _located(samples: xr.DataArray) -> Collapse | None:
     try:
         return collapse(samples, resamples=RESAMPLES)
-    except NoCrossing:
+    except ValueError:  # no crossing, or nothing that varies
         return None
 
 
