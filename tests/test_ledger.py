@@ -1,5 +1,7 @@
 """The shipped data, what is gathered beside them, and the rules that judge the paper's claims."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,6 +70,16 @@ def test_a_thresholds_error_holds_its_drift():
     assert misses == sorted(misses, reverse=True)
     assert found[2].estimate().error > 3 * found[2].fit.critical_rate_error
     assert found[2].estimate().error == pytest.approx(misses[1] - misses[2], rel=0.06)
+
+
+def test_a_threshold_with_no_measured_drift_is_not_resolved():
+    fit, table = (
+        SimpleNamespace(critical_rate=0.1, critical_rate_error=0.001),
+        {1: {"heuristic": Estimate(0.1, 0.003)}},
+    )
+    for fits, verdict in [({8: None, 12: fit}, "not resolved"), ({8: fit, 12: fit}, "reproduced")]:
+        (claim,) = claims.threshold_claims("", {1: {"heuristic": thresholds.Threshold(fits)}}, table)
+        assert claim.verdict == verdict
 
 
 def test_the_plateau_and_the_loss_leave_out_the_start():

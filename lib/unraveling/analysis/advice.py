@@ -63,6 +63,7 @@ class Advice:
 
     @property
     def best(self) -> Option | None:
+        """The cheapest option that converged, if any did."""
         return self.options[0] if self.options[0].engine else None
 
     def plot(self) -> Any:

@@ -17,7 +17,7 @@ TOLERANCE = 3e-7  # operators that were kept in single precision pass
 class Channel:
     """N[ρ] = Σ K ρ K†, for operators with Σ K†K = 1.
 
-    `kraus` is a list of matrices or `Qobj`s, or a QuTiP superoperator.
+    `kraus` is a list of matrices, which may be QuTiP's, or a QuTiP superoperator.
     `==` compares the operators. `equivalent` compares the maps.
 
     >>> flip = Channel([[[0.8, 0], [0, 0.8]], [[0, 0.6], [0.6, 0]]])

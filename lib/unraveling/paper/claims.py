@@ -72,7 +72,11 @@ def threshold_claims(
             ours = found[index][scheme].estimate()
             texts = compact(*row[scheme]), compact(*ours) if ours else "no crossing"
             subject = f"{LOOKS[scheme].label}, {index_name(index)}"
-            yield Claim(topic, subject, *texts, *judge(ours, row[scheme], within, coarser))
+            distance, verdict = judge(ours, row[scheme], within, coarser)
+            known = (
+                len(found[index][scheme].located) > 1
+            )  # a single fit shows no drift, so its error is too small
+            yield Claim(topic, subject, *texts, distance, verdict if known else "not resolved")
 
 
 def onset(verdicts: Mapping[float, Saturation], rate: float, bond: int) -> tuple[str, float | None, Verdict]:

@@ -94,7 +94,7 @@ def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
         snapshots = present(data.samples["I3"].sel(scheme=scheme, drop=True))
         means, large = snapshots.mean("time"), [16, 20, 24]
         choices = {
-            "L ≥ 16, as in the ledger": (means, large),
+            "L ≥ 16": (means, large),
             "the same, without the two highest rates": (means.isel(rate=slice(-2)), large),
             "the same, without the two lowest rates": (means.isel(rate=slice(2, None)), large),
             "L ≥ 12": (means, [12, *large]),

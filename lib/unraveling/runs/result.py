@@ -80,6 +80,7 @@ class Result:
 
     @cached_property
     def mean(self) -> xr.Dataset:
+        """Each observable's mean over the trajectories."""
         return self.samples.mean("trajectory", skipna=False)
 
     @cached_property
