@@ -222,3 +222,21 @@ def test_a_field_called_phi_leaves_the_scheme_alone(tmp_path):
 
 def test_a_pattern_is_cut_at_the_end_of_the_chain(tmp_path):
     assert read(tmp_path, CHAIN.replace('"01"', '"011"')) == read(tmp_path, CHAIN.replace('"01"', '"0110"'))
+
+
+def test_every_kind_of_observable_takes_its_options_from_a_file(tmp_path):
+    tables = {
+        'kind = "correlation", first = "x", second = [[0, 1], [0, 0]]': ur.Correlation("X", [[0, 1], [0, 0]]),
+        'kind = "probability", bits = "010"': ur.Probability("010"),
+        'kind = "fidelity", state = "011"': ur.Fidelity("011"),
+        'kind = "entropy_profile", cuts = [1, 2]': ur.EntropyProfile(cuts=[1, 2]),
+        'kind = "bitstrings", shots = 3': ur.Bitstrings(3),
+    }
+    listed = ", ".join(f"{{ {table} }}" for table in tables)
+    model = 'kind = "chain"\nsize = 3\nhamiltonian = [["XY", 1]]\ntime = 1'
+    (path := tmp_path / "study.toml").write_text(
+        f'observables = ["xzx", {listed}]\ntrajectories = 2\n[model]\n{model}'
+    )
+    chain = ur.Chain(size=3, hamiltonian=[("XY", 1)], time=1)
+    expected = ur.simulate(chain, observables=["XZX", *tables.values()], trajectories=2, workers=1).samples
+    assert ur.load_study(path).run(workers=1).equals(expected)

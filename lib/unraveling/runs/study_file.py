@@ -163,9 +163,11 @@ def _value(key: str, value: Any, at: Mapping[str, Any], text: bool = False) -> A
             return [
                 (_operator(key, a, at), single(numbers(f"a coefficient in {key}", b, at))) for a, b in terms
             ]
-        case "initial" if isinstance(word, str):
+        case "first" | "second":
+            return _operator(key, word, at)
+        case "initial" | "state" | "bits" if isinstance(word, str):
             return word
-        case "initial" | "noise" | "matrix" | "times" | "breakpoints" if not (
+        case "initial" | "state" | "noise" | "matrix" | "times" | "breakpoints" | "cuts" if not (
             key == "noise" and isinstance(word, str)
         ):
             return numbers(key, value, at)
