@@ -57,18 +57,18 @@ def chains(profile: str) -> Study:
 
 
 def mps(profile: str) -> Study:
-    """The entropy at χ = 32 and the paper's saturation rates, with the time step halved."""
-    size, bond, time = (12, 4, 4) if profile == "quick" else (100, 32, 30)
+    """The entropy with the time step halved: of a long chain at χ = 32, and of a short one untruncated."""
+    bonds, time = ({12: 4}, 4) if profile == "quick" else ({12: 64, 100: 32}, 30)
     return Study(
-        lambda channel, rate, dt: ising_chain(size, rate, channel, time=time, dt=dt),
+        lambda size, channel, rate, dt: ising_chain(size, rate, channel, time=time, dt=dt),
         [
-            {"channel": channel, "scheme": scheme, "rate": rates[2], "dt": [0.05, 0.1]}
+            {"channel": channel, "scheme": scheme, "size": list(bonds), "rate": rates[2], "dt": [0.05, 0.1]}
             for (channel, scheme), rates in MPS_RATES.items()
         ],
-        engine=MPS(bond, precision="single"),
-        observables={"entropy": central(size)},
+        engine=lambda size: MPS(bonds[size], precision="single"),
+        observables=lambda size: {"entropy": central(size)},
         times=range(2, time + 1, 2),
-        trajectories=4 if profile == "quick" else 16,
+        trajectories=lambda size: 4 if profile == "quick" else 16 if size == 100 else 100,
         seed=1,
     )
 
