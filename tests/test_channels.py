@@ -174,3 +174,9 @@ def test_the_first_order_set_is_the_limit_and_misses_the_trace():
 def test_operators_may_come_from_a_generator_in_single_precision():
     channel = ur.Channel(operator.astype(np.complex64) for operator in ur.depolarizing(0.1).kraus)
     assert channel.minimal().equivalent(ur.depolarizing(0.1), 1e-6)
+
+
+def test_changing_a_superoperator_leaves_its_channel_alone():
+    channel = ur.dephasing(0.3)
+    channel.minimal().superoperator[:] = 0
+    assert channel.minimal().equivalent(channel)

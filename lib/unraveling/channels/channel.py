@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,7 +58,7 @@ class Channel:
     def dimension(self) -> int:
         return self._shape[1]
 
-    @cached_property
+    @property
     def superoperator(self) -> Matrix:
         """Σ K ⊗ K*, which acts on `rho.ravel()`."""
         product = np.tensordot(self.kraus, self.kraus.conj(), (0, 0))
