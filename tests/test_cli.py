@@ -10,10 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import unraveling as ur
 from sweeps import HERE, SWEEP, command, contents, rewrite, start, study_file
+from unraveling.analysis.looks import LOOKS
 from unraveling.runs import estimate, schedule
 
 
@@ -127,6 +129,21 @@ def test_plot_draws_a_panel_for_each_family_of_curves(here):
     assert command("plot", *here, "-o", "rate.png") == 0
     assert command("plot", *here, "-o", "time.png", "--observable", "z", "--against", "time") == 0
     assert imread("time.png").shape[0] == 2 * imread("rate.png").shape[0]
+
+
+@pytest.mark.parametrize("scheme", ["conventional", "heuristic"])
+def test_plot_keeps_the_colour_of_a_studys_only_scheme(tmp_path, scheme):
+    text = f"""
+        scheme = "{scheme}"
+        trajectories = 2
+        model = {{kind = "random-circuit", size = 4, depth = 4, noise = "dephasing", rate = 0.1}}
+    """
+    arguments = study_file(tmp_path, text), "--store", tmp_path / "store"
+    assert command("run", *arguments, "--workers", 1) == 0
+    assert command("plot", *arguments, "-o", tmp_path / "a.png") == 0
+    pixels = imread(tmp_path / "a.png")[..., :3].reshape(-1, 3)
+    colour = np.median(pixels[np.ptp(pixels, axis=1) > 0.4], axis=0)
+    assert min(LOOKS, key=lambda name: np.linalg.norm(colour - to_rgb(LOOKS[name].color))) == scheme
 
 
 def test_plot_says_why_there_is_no_collapse(tmp_path, capsys):

@@ -17,7 +17,6 @@ from unraveling.cli.tables import as_csv, print_table
 from unraveling.paper.studies import load_study
 from unraveling.runs import store as stores
 from unraveling.runs import verify as verification
-from unraveling.runs.dataset import as_dataset
 from unraveling.runs.estimate import estimate
 from unraveling.runs.files import write_whole
 from unraveling.runs.point import Point, Points, warn
@@ -132,7 +131,7 @@ def plot(options: Namespace) -> int:
     from unraveling.cli.figure import draw
 
     points = _stored(options, store := Store(options.store))
-    for line in draw(as_dataset(points), options.observable, options.against, Path(options.output)):
+    for line in draw(points, options.observable, options.against, Path(options.output)):
         print(line)
     return FAILED if store.damaged else 0
 
