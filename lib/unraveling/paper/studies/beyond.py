@@ -163,7 +163,7 @@ def other_channels(
     sizes = sizes or {"quick": [4, 8], "small": [8, 12]}.get(profile, [8, 12, 16])
 
     def rates(channel: str, scheme: str) -> list[float]:
-        low, high = crossings.CIRCUIT_WINDOWS.get(channel, crossings.WIDE_WINDOWS)[scheme != "conventional"]
+        low, high = crossings.circuit_windows(channel)[scheme != "conventional"]
         return (low + (high - low) * np.arange(7) / 4).round(6).tolist()
 
     def times(size: int, scheme: str) -> list[int]:

@@ -22,8 +22,12 @@ CIRCUIT_WINDOWS = {
     "depolarizing": [(0.12, 0.28), (0.04, 0.12)],
     "damping": [(0.2, 0.4), (0.14, 0.3)],
 }
-WIDE_WINDOWS = [(0.1, 0.5), (0.04, 0.36)]  # for any other channel
 CHAIN_WINDOWS = {"dephasing": [(0.12, 0.28), (0.06, 0.18)], "damping": [(0.3, 0.9), (0.2, 0.6)]}
+
+
+def circuit_windows(channel: str) -> list[tuple[float, float]]:
+    """Return a channel's windows, or wide ones if its thresholds are not known."""
+    return CIRCUIT_WINDOWS.get(channel, [(0.1, 0.5), (0.04, 0.36)])
 
 
 def circuit_times(size: int, scheme: str, settle: int) -> list[int]:
@@ -53,7 +57,7 @@ def random_circuits(
 
     It is recorded from `settle`·L layers on.
     """
-    grid = _grid(profile, schemes, sizes, rates, CIRCUIT_WINDOWS.get(channel, WIDE_WINDOWS), [10, 12])
+    grid = _grid(profile, schemes, sizes, rates, circuit_windows(channel), [10, 12])
     if profile == "shipped":
         grid.append({"scheme": "spin-model", "size": 24, "rate": grid[1]["rate"][1:6], "trajectories": 24})
     return Study(
