@@ -17,6 +17,7 @@ from unraveling.cli.tables import as_csv, print_table
 from unraveling.paper.studies import load_study
 from unraveling.runs import store as stores
 from unraveling.runs import verify as verification
+from unraveling.runs.dataset import as_dataset
 from unraveling.runs.estimate import estimate
 from unraveling.runs.files import write_whole
 from unraveling.runs.point import Point, Points, warn
@@ -128,10 +129,11 @@ def plot(options: Namespace) -> int:
 
     Each trajectory is first averaged over the sites and, unless it is drawn against time, the recorded times.
     """
-    from unraveling.cli.figure import draw
+    from unraveling.cli.figure import draw, shared_scheme
 
     points = _stored(options, store := Store(options.store))
-    for line in draw(points, options.observable, options.against, Path(options.output)):
+    data, scheme = as_dataset(points), shared_scheme(points)
+    for line in draw(data, options.observable, options.against, Path(options.output), scheme):
         print(line)
     return FAILED if store.damaged else 0
 

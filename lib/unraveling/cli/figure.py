@@ -15,7 +15,6 @@ from unraveling.paper.figures import curves, scaling
 from unraveling.paper.figures.style import LOOKS, as_png, panel, shades
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import present
-from unraveling.runs.dataset import as_dataset
 from unraveling.runs.files import write_whole
 from unraveling.runs.point import Points
 from unraveling.runs.toml import choose
@@ -24,11 +23,12 @@ from unraveling.schemes import NAMED
 MOST_PANELS = 48
 
 
-def draw(points: Points, observable: str | None, against: str | None, output: Path) -> list[str]:
-    """Write the figure, and return a line on each collapse."""
+def draw(
+    data: xr.Dataset, observable: str | None, against: str | None, output: Path, shared: str = ""
+) -> list[str]:
+    """Write the figure, and return a line on each collapse. `shared` names the scheme, if no axis does."""
     if output.suffix.lower() not in (".png", ".pdf"):
         raise ValueError(f"the figure's name must end in .png or .pdf, and it is {output}.")
-    data = as_dataset(points)
     if not (names := list(map(str, data))):
         raise ValueError("there is nothing to draw.")
     name = observable or ("I3" if "I3" in names else names[0])
@@ -49,7 +49,7 @@ def draw(points: Points, observable: str | None, against: str | None, output: Pa
         at = dict(zip(apart, labels, strict=True))
         if (own := samples.sel(at).real).isnull().all():
             continue
-        scheme = at.get("scheme", _shared_scheme(points))
+        scheme = at.get("scheme", shared)
         title = ", ".join(v if isinstance(v, str) else f"{k} = {v}" for k, v in at.items())
         if name.startswith("I3") and (series, x) == ("size", "rate"):
             try:
@@ -75,7 +75,7 @@ def draw(points: Points, observable: str | None, against: str | None, output: Pa
     return lines
 
 
-def _shared_scheme(points: Points) -> str:
+def shared_scheme(points: Points) -> str:
     """Return the name of the scheme that all points have, or nothing."""
     return next((name for name, make in NAMED.items() if all(p.job.scheme == make() for _, p in points)), "")
 
