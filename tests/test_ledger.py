@@ -103,6 +103,7 @@ def test_a_bond_with_too_few_trajectories_decides_nothing(count, bonds):
         {"max_bond": [8, 16, 32], "time": np.arange(1.0, 6), "size": 4},
     )
     assert plateaus.judged(samples).bonds == bonds
+    assert plateaus.at_largest_bond(plateaus.history(samples))["max_bond"] == bonds[1]
 
 
 def test_the_command_prints_a_claim_to_a_line(capsys):

@@ -37,8 +37,9 @@ def rise(values: xr.DataArray) -> xr.DataArray:
 
 
 def at_largest_bond(values: xr.DataArray) -> xr.DataArray:
-    """Return each rate's values at the largest χ that was run for it."""
-    values = present(values)
+    """Return each rate's values at the largest χ that has enough trajectories for an error."""
+    enough = values.count("trajectory").max("time") >= MIN_TRAJECTORIES
+    values = present(values.where(enough))
     largest = values["max_bond"].where(values.notnull().any(["trajectory", "time"])).max("max_bond")
     return values.sel(max_bond=largest)
 
