@@ -5,7 +5,7 @@ import xarray as xr
 
 from unraveling.analysis.saturation import MIN_TRAJECTORIES, Saturation, compare, compared_bonds, saturation
 from unraveling.paper.studies.networks import PLATEAU
-from unraveling.paper.sweep import present
+from unraveling.paper.sweep import present, with_at_least
 
 
 def history(samples: xr.Dataset) -> xr.DataArray:
@@ -38,8 +38,7 @@ def rise(values: xr.DataArray) -> xr.DataArray:
 
 def at_largest_bond(values: xr.DataArray) -> xr.DataArray:
     """Return each rate's values at the largest χ that has enough trajectories for an error."""
-    enough = values.count("trajectory").max("time") >= MIN_TRAJECTORIES
-    values = present(values.where(enough))
+    values = with_at_least(values, MIN_TRAJECTORIES)
     largest = values["max_bond"].where(values.notnull().any(["trajectory", "time"])).max("max_bond")
     return values.sel(max_bond=largest)
 
@@ -60,7 +59,7 @@ def judged(samples: xr.Dataset, bond: int | None = None) -> Saturation | None:
     A χ with too few trajectories for an error counts as not run.
     """
     entropy, sampled = level(samples), _sampled(samples)
-    entropy = present(entropy.where(entropy.count("trajectory") >= (MIN_TRAJECTORIES if sampled else 1)))
+    entropy = with_at_least(entropy, MIN_TRAJECTORIES if sampled else 1)
     bonds = entropy["max_bond"].values.tolist()
     if not bonds or 2 * (bond or bonds[0]) > bonds[-1] or (bond and bond not in bonds):
         return None

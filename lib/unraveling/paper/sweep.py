@@ -113,6 +113,11 @@ def present(samples: xr.DataArray) -> xr.DataArray:
     return samples
 
 
+def with_at_least(samples: xr.DataArray, trajectories: int) -> xr.DataArray:
+    """Drop the points that have fewer trajectories."""
+    return present(samples.where(samples.count("trajectory") >= trajectories))
+
+
 def standard_error(samples: xr.DataArray) -> xr.DataArray:
     """Return the error of the mean over the trajectories that are present: NaN if there are under two."""
     count = samples.count("trajectory")

@@ -14,7 +14,7 @@ from unraveling.observables.entropies import I3
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies.crossings import INDICES
-from unraveling.paper.sweep import Sweep, present, shipped
+from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
 
 RESAMPLES = 200
 
@@ -57,7 +57,7 @@ def information(samples: xr.Dataset, scheme: str, index: float = 1.0) -> xr.Data
 
 def threshold(samples: xr.DataArray) -> Threshold:
     """Drop the smallest size until two are left that have all the rates."""
-    samples = present(samples.where(samples.count("trajectory") >= MIN_TRAJECTORIES))
+    samples = with_at_least(samples, MIN_TRAJECTORIES)
     whole = samples["size"][samples.notnull().any("trajectory").all("rate")].values.tolist()
     return Threshold({least: _located(samples.sel(size=slice(least, None))) for least in whole[:-1]})
 
