@@ -4,12 +4,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import qutip
 import xarray as xr
 
 import unraveling as ur
 from unraveling.analysis.saturation import Saturation
 from unraveling.cli import main
-from unraveling.paper import claims, plateaus, shipped, sweep, thresholds
+from unraveling.paper import claims, damping, plateaus, shipped, sweep, thresholds
+from unraveling.paper.models import JUMPS
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import STUDIES
 from unraveling.runs.store import Store
@@ -104,6 +106,33 @@ def test_a_bond_with_too_few_trajectories_decides_nothing(count, bonds):
     )
     assert plateaus.judged(samples).bonds == bonds
     assert plateaus.at_largest_bond(plateaus.history(samples))["max_bond"] == bonds[1]
+
+
+@pytest.mark.parametrize("channel", ["dephasing", "damping"])
+def test_a_bell_pair_loses_its_concurrence_as_in_qutip(channel):
+    jump = qutip.Qobj(JUMPS[channel][0]) & qutip.qeye(2)
+    pair = (0.3 * qutip.lindblad_dissipator(jump)).expm()(qutip.bell_state().proj())
+    assert qutip.concurrence(pair) == pytest.approx(
+        np.exp(-0.3 * damping.disentangling_rate(channel)), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("reading", "bloch", "rate"),
+    [
+        ("damping, as printed", [0, -1, 0], 0.4),
+        ("towards $+Y$", [0, 1, 0], 0.4),
+        ("towards $+Z$", [0, 0, 1], 0.4),
+        ("at twice the rate", [0, -1, 0], 0.8),
+    ],
+)
+def test_a_reading_of_the_damping_leads_where_it_says(reading, bloch, rate):
+    ((jump, gamma),) = damping.readings("conventional")[reading].jumps
+    steady = qutip.steadystate(qutip.qzero(2), [qutip.Qobj(jump)])
+    assert qutip.expect([qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()], steady) == pytest.approx(
+        bloch, abs=1e-9
+    )
+    assert gamma * np.linalg.norm(jump) ** 2 == pytest.approx(rate)
 
 
 def test_the_command_prints_a_claim_to_a_line(capsys):
