@@ -8,7 +8,7 @@ import xarray as xr
 from unraveling.channels.operators import PAULI
 from unraveling.models.chain import Chain
 from unraveling.paper import plateaus, published
-from unraveling.paper.models import ising_chain
+from unraveling.paper.models import JUMPS, ising_chain
 from unraveling.paper.notebook import progress
 from unraveling.runs.simulate import simulate
 
@@ -32,7 +32,7 @@ def readings(scheme: str) -> dict[str, Chain]:
     """Return chains at a scheme's published saturation rates: dephasing, and damping read in several ways."""
     dephasing, rate = (published.SATURATION_RATE[channel][scheme] for channel in ("dephasing", "damping"))
     printed = ising_chain(SIZE, rate, "damping", time=DURATION)
-    jump = printed.jumps[0][0]
+    jump = JUMPS["damping"][0]
     return {
         "dephasing": ising_chain(SIZE, dephasing, time=DURATION),
         "damping, as printed": printed,
