@@ -33,7 +33,7 @@ from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
 from unraveling.schemes.heuristic import Heuristic, mean_entropy
 from unraveling.schemes.numu import NUMU
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "I3",
