@@ -147,6 +147,7 @@ def test_mps_saturates_only_under_strong_damping(tmp_path):
     numbers = glued("mps", tmp_path, channel="damping", **parameters)
     assert "| damping, heuristic | 4 | 0.25 |" in printed(tmp_path)
     assert plain(numbers["untruncated"]) < 1e-8 < 0.01 < float(numbers["stale"])
+    assert numbers["kept"] == "2 of 2"
 
 
 def test_mpo_is_exact_and_positive_only_when_nothing_is_truncated(tmp_path):

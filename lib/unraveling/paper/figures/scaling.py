@@ -111,8 +111,8 @@ def phases(
         if ours := own.estimate():
             axes.barh(row, [ours.value, most - ours.value], 0.42, [0, ours.value], color=[PALE, color + "55"])
             axes.errorbar(ours.value, row - 0.08, xerr=ours.error, color=color, marker=marker, markersize=5)
-            axes.text(0.01 * most, row, "volume", va="center", size=8)
-            axes.text(0.99 * most, row, "area law", va="center", ha="right", size=8)
+            axes.text(0.01 * most, row + 0.08, "volume", va="center", size=8)
+            axes.text(0.99 * most, row + 0.08, "area law", va="center", ha="right", size=8)
         else:
             axes.text(0.99 * most, row, "no crossing located", va="center", ha="right", color=GREY)
         if theirs := published.get(scheme):
