@@ -165,7 +165,8 @@ def main():
         header(title, "method", "χ", "dt", "trajectories", "one (s)", "CPU time (s)", "÷ the first", "check")
         best = entries["ours: reweighted MPO"].total
         for name, e in entries.items():
-            totals = (f"{e.mark} {float(f'{x:.2g}'):,.10g}".strip() for x in (e.total, e.total / best))
+            mark = e.mark and f"{e.mark}\N{NO-BREAK SPACE}"
+            totals = (f"{mark}{float(f'{x:.2g}'):,.10g}" for x in (e.total, e.total / best))
             row(name, e.bond, e.dt, f"{e.count:,}", e.seconds, *totals, e.evidence)
 
 
