@@ -67,6 +67,17 @@ def test_a_page_is_whole(name, visit, width):
     assert [text for text in prose if "$" in text or "{glue" in text or "nan" in text.split()] == []
 
 
+@pytest.mark.parametrize("width", [1280])
+@pytest.mark.parametrize("name", [name for name in PAGES if name.startswith("notebooks")])
+def test_no_output_is_a_light_box_in_the_dark(name, visit):
+    page = visit(name)
+    page.evaluate("document.documentElement.dataset.theme = 'dark'")
+    backgrounds = page.locator(".cell_output :is(.text_html, img)").evaluate_all(
+        "all => all.map(output => getComputedStyle(output).backgroundColor)"
+    )
+    assert set(backgrounds) == {"rgba(0, 0, 0, 0)"}
+
+
 @each_width
 def test_turning_the_angles_shows_the_spin_models_threshold(visit):
     widget = visit("notebooks/spin_model").locator(".angles-widget")
