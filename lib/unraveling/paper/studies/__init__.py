@@ -22,6 +22,8 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "circuit-controls": controls.circuits,
     "chain-controls": controls.chains,
     "mps-controls": controls.mps,
+    "mps-half-step": controls.mps_half_step,
+    "mps-longer": controls.mps_longer,
     "mpo-controls": controls.mpo,
     "costs": beyond.costs,
     "blocks": beyond.blocks,

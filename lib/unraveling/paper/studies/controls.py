@@ -73,6 +73,35 @@ def mps(profile: str) -> Study:
     )
 
 
+def mps_half_step(profile: str) -> Study:
+    """The entropy of long damped chains with half the time step, under strong and weak truncation."""
+    cases = [(case, rates) for case, rates in MPS_RATES.items() if "damping" in case]
+    points = [(*case, rates[2], bond) for case, rates in cases for bond in (64, 128)]
+    points += [(*case, rates[4], 64) for case, rates in cases]
+    return _long_chains(profile, points, time=30, dt=0.05)
+
+
+def mps_longer(profile: str) -> Study:
+    """The entropy of long chains at the paper's saturation rates, for twice the time of their sweep."""
+    bonds = {"dephasing": [64], "damping": [64, 128]}
+    points = [(*case, rates[2], bond) for case, rates in MPS_RATES.items() for bond in bonds[case[0]]]
+    return _long_chains(profile, points, time=60, dt=0.1)
+
+
+def _long_chains(profile: str, points: list[tuple[str, str, float, int]], time: int, dt: float) -> Study:
+    """Repeat points of the MPS sweep with a new seed."""
+    size, time = (12, 4) if profile == "quick" else (100, time)
+    return Study(
+        lambda channel, rate: ising_chain(size, rate, channel, time=time, dt=dt),
+        [dict(zip(("channel", "scheme", "rate", "max_bond"), point, strict=True)) for point in points],
+        engine=lambda max_bond: MPS(max_bond, precision="single"),
+        observables={"entropy": central(size)},
+        times=range(2, time + 1, 2),
+        trajectories=lambda max_bond: 8 if max_bond == 64 else 4,
+        seed=1,
+    )
+
+
 def mpo(profile: str, *, channel: str = "dephasing", rate: float = 0.05, **chain: Any) -> Study:
     """The trace and the least eigenvalue of an MPO that is short enough to be formed as a matrix."""
     size, bonds = (4, [4, 16]) if profile == "quick" else (8, [16, 32, 64, 128, 256])
