@@ -74,30 +74,32 @@ def mps(profile: str) -> Study:
 
 
 def mps_half_step(profile: str) -> Study:
-    """The entropy of long damped chains with half the time step, under strong and weak truncation."""
-    cases = [(case, rates) for case, rates in MPS_RATES.items() if "damping" in case]
-    points = [(*case, rates[2], bond) for case, rates in cases for bond in (64, 128)]
-    points += [(*case, rates[4], 64) for case, rates in cases]
-    return _long_chains(profile, points, time=30, dt=0.05)
+    """The entropy of long chains with half the time step of their sweep."""
+    return _long_chains(profile, time=30, dt=0.05)
 
 
 def mps_longer(profile: str) -> Study:
-    """The entropy of long chains at the paper's saturation rates, for twice the time of their sweep."""
-    bonds = {"dephasing": [64], "damping": [64, 128]}
-    points = [(*case, rates[2], bond) for case, rates in MPS_RATES.items() for bond in bonds[case[0]]]
-    return _long_chains(profile, points, time=60, dt=0.1)
+    """The entropy of long chains for twice the time of their sweep."""
+    return _long_chains(profile, time=60, dt=0.1)
 
 
-def _long_chains(profile: str, points: list[tuple[str, str, float, int]], time: int, dt: float) -> Study:
-    """Repeat points of the MPS sweep with a new seed."""
+def _long_chains(profile: str, time: int, dt: float) -> Study:
+    """Repeat, with a new seed, the paper's saturation rates and two damping rates that truncate little."""
     size, time = (12, 4) if profile == "quick" else (100, time)
+    counts = {}
+    for (channel, scheme), rates in MPS_RATES.items():
+        counts |= {(channel, scheme, rates[2], 64): 8, (channel, scheme, rates[2], 128): 4}
+        if channel == "damping":  # less truncation leaves the entropy freer to fluctuate
+            counts[channel, scheme, rates[4], 64] = 24
+    if profile == "quick":
+        counts = dict.fromkeys(counts, 4)
     return Study(
         lambda channel, rate: ising_chain(size, rate, channel, time=time, dt=dt),
-        [dict(zip(("channel", "scheme", "rate", "max_bond"), point, strict=True)) for point in points],
+        [dict(zip(("channel", "scheme", "rate", "max_bond"), point, strict=True)) for point in counts],
         engine=lambda max_bond: MPS(max_bond, precision="single"),
         observables={"entropy": central(size)},
         times=range(2, time + 1, 2),
-        trajectories=lambda max_bond: 8 if max_bond == 64 else 4,
+        trajectories=lambda channel, scheme, rate, max_bond: counts[channel, scheme, rate, max_bond],
         seed=1,
     )
 
