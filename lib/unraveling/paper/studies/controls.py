@@ -91,6 +91,8 @@ def _long_chains(profile: str, time: int, dt: float) -> Study:
         counts |= {(channel, scheme, rates[2], 64): 8, (channel, scheme, rates[2], 128): 4}
         if channel == "damping":  # less truncation leaves the entropy freer to fluctuate
             counts[channel, scheme, rates[4], 64] = 24
+        elif time > 30:  # by then the two χ follow different trajectories, and their difference is noisy
+            counts |= {(channel, scheme, rates[2], bond): 12 for bond in (64, 128)}
     if profile == "quick":
         counts = dict.fromkeys(counts, 4)
     return Study(
