@@ -86,7 +86,7 @@ def mps_longer(profile: str) -> Study:
 def _long_chains(profile: str, time: int, dt: float) -> Study:
     """Repeat, with a new seed, the paper's saturation rates and two damping rates that truncate little."""
     size, time = (12, 4) if profile == "quick" else (100, time)
-    counts = {}
+    counts: dict[tuple[str, str, float, int], int] = {}
     for (channel, scheme), rates in MPS_RATES.items():
         counts |= {(channel, scheme, rates[2], 64): 8, (channel, scheme, rates[2], 128): 4}
         if channel == "damping":  # less truncation leaves the entropy freer to fluctuate
