@@ -75,24 +75,27 @@ def mps(profile: str) -> Study:
 
 def mps_half_step(profile: str) -> Study:
     """The entropy of long chains with half the time step of their sweep."""
-    return _long_chains(profile, time=30, dt=0.05)
+    return _long_chains(profile, time=30, dt=0.05, dephased=(8, 4))
 
 
 def mps_longer(profile: str) -> Study:
     """The entropy of long chains for twice the time of their sweep."""
-    return _long_chains(profile, time=60, dt=0.1)
+    # By then the two χ follow different trajectories, and under dephasing their difference is noisy.
+    return _long_chains(profile, time=60, dt=0.1, dephased=(12, 12))
 
 
-def _long_chains(profile: str, time: int, dt: float) -> Study:
-    """Repeat, with a new seed, the paper's saturation rates and two damping rates that truncate little."""
+def _long_chains(profile: str, time: int, dt: float, dephased: tuple[int, int]) -> Study:
+    """Repeat, with a new seed, the paper's saturation rates and two damping rates that truncate little.
+
+    `dephased` counts the trajectories under dephasing, at χ = 64 and 128.
+    """
     size, time = (12, 4) if profile == "quick" else (100, time)
     counts: dict[tuple[str, str, float, int], int] = {}
     for (channel, scheme), rates in MPS_RATES.items():
-        counts |= {(channel, scheme, rates[2], 64): 8, (channel, scheme, rates[2], 128): 4}
+        small, large = dephased if channel == "dephasing" else (8, 4)
+        counts |= {(channel, scheme, rates[2], 64): small, (channel, scheme, rates[2], 128): large}
         if channel == "damping":  # less truncation leaves the entropy freer to fluctuate
             counts[channel, scheme, rates[4], 64] = 24
-        elif time > 30:  # by then the two χ follow different trajectories, and their difference is noisy
-            counts |= {(channel, scheme, rates[2], bond): 12 for bond in (64, 128)}
     if profile == "quick":
         counts = dict.fromkeys(counts, 4)
     return Study(
