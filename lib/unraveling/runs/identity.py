@@ -23,6 +23,10 @@ from unraveling.models.random_circuit import RandomCircuit
 from unraveling.models.states import Tensors, largest_bond
 
 
+# Goes up when a change moves any trajectory by more than rounding. tests/golden pins each version.
+NUMERICS = 1
+
+
 class Unidentified(ValueError):
     """There is no telling whether this object is the one that gave earlier results."""
 
