@@ -25,9 +25,10 @@ class Chain:
 
     `hamiltonian` lists (operator, coefficient) and `jumps` lists (L, γ). An operator is a Pauli
     string, a matrix or a `Qobj`, and stands on every site or bond. A coefficient or a rate is a number, one
-    number for each site or bond, or a function of time that returns either. Functions are called
-    once, here, at the middle of each step. Steps last `dt`, and also end at each of `breakpoints`
-    and at `time`. A TeNPy model may stand for the Hamiltonian, or among its terms.
+    number for each site or bond, or a function of time that returns either. A step takes a
+    function's value at its middle, read here. A run reads it at further times, to judge the step.
+    Steps last `dt`, and also end at each of `breakpoints` and at `time`.
+    A TeNPy model may stand for the Hamiltonian, or among its terms.
     `initial` is a string of levels, a list of one-site vectors, a whole vector or a TeNPy `MPS`.
 
     A step is second order in dt: even bonds (dt/2), noise (dt/2) from left to right,

@@ -21,6 +21,7 @@ class Term(NamedTuple):
     operator: Matrix
     width: int
     values: Matrix  # (time, site or bond), with a single row if it is constant
+    function: Callable[[float], ArrayLike] | None = None  # that gave the values, if they depend on time
 
     def at(self, step: int) -> Matrix:
         return self.values[step % len(self.values)]
@@ -47,7 +48,8 @@ def tabulate(kind: str, terms: Terms, size: int, dimension: int, periodic: bool,
             rows = [_row(f"{name} at t = {t:g}", coefficient(t), place, count) for t in times.tolist()]
         else:
             rows = [_row(name, coefficient, place, count)]
-        table.append(Term(name, matrix, width, np.array(rows)))
+        function = coefficient if callable(coefficient) else None
+        table.append(Term(name, matrix, width, np.array(rows), function))
     return table
 
 

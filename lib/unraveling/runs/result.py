@@ -6,7 +6,7 @@ import html
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -38,6 +38,11 @@ class Result:
     parameters: str
     stochastic: bool = True
     states: tuple[Any, ...] = ()
+    _job: Job | None = field(default=None, kw_only=True)  # what `check` repeats; neither saved nor pickled
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A job may hold lambdas, which pickle refuses.
+        return self.__dict__ | {"_job": None}
 
     @classmethod
     def of(cls, job: Job, records: Sequence[Record]) -> Result:
@@ -66,7 +71,9 @@ class Result:
         except Unidentified:
             parameters = ""
         states = tuple(record.state for record in records) if job.keep_states else ()
-        return cls(xr.Dataset(variables, coordinates), provenance, parameters, job.stochastic, states)
+        return cls(
+            xr.Dataset(variables, coordinates), provenance, parameters, job.stochastic, states, _job=job
+        )
 
     @property
     def trajectories(self) -> int:
@@ -149,14 +156,18 @@ class Result:
                 shown = [f"{string} × {count}" for string, count in self.counts(str(name)).most_common(5)]
             else:
                 pairs = zip(mean.values.ravel()[:5], self.sem[name].values[-1].ravel(), strict=False)
-                shown = [  # an error in the last bits is none
-                    f"{value:.4g}" + f" ± {error * (error > 1e-14 * abs(value)):.2g}" * self.stochastic
-                    for value, error in pairs
-                ]
+                shown = [self._with_error(value, error) for value, error in pairs]
             dims = ", ".join(f"{dim}: {n}" for dim, n in mean.sizes.items())
             rows[f"{name} ({dims})" if dims else str(name)] = ", ".join(shown[:4] + ["…"] * (len(shown) > 4))
         recorded = f", recorded at {len(times)} times" * (len(times) > 1)
         return f"Result of {source}{recorded}. At time {times[-1]:g}:", rows
+
+    def _with_error(self, value: complex, error: float) -> str:
+        if not self.stochastic:
+            return f"{value:.4g}"
+        if error <= 1e-14 * abs(value):  # this may only mean that no trajectory has made a rare jump
+            return f"{value:.4g} (no scatter)"
+        return f"{value:.4g} ± {error:.2g}"
 
     def __repr__(self) -> str:
         heading, rows = self._summary()
