@@ -5,6 +5,7 @@ an engine holds the state, and `simulate` puts the three together.
 """
 
 from unraveling.analysis.advice import advise
+from unraveling.analysis.budget import check
 from unraveling.channels.channel import Channel
 from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
 from unraveling.channels.operators import pauli
@@ -21,7 +22,7 @@ from unraveling.observables.mixed import OperatorEntropy
 from unraveling.observables.strings import Correlation, Product
 from unraveling.observables.whole import Fidelity
 from unraveling.paper.studies import load_study
-from unraveling.runs.point import TargetWarning, TruncationWarning
+from unraveling.runs.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
 from unraveling.runs.result import Result
 from unraveling.runs.simulate import simulate
 from unraveling.runs.store import StoreWarning
@@ -59,8 +60,10 @@ __all__ = [
     "RandomCircuit",
     "Result",
     "Rotated",
+    "SamplingWarning",
     "SpinModel",
     "StateVector",
+    "StepWarning",
     "StoreWarning",
     "Study",
     "Target",
@@ -68,6 +71,7 @@ __all__ = [
     "TruncationWarning",
     "advise",
     "amplitude_damping",
+    "check",
     "dephasing",
     "depolarizing",
     "load_study",

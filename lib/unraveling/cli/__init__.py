@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from unraveling import __version__, checks
-from unraveling.cli import commands, companion
+from unraveling.cli import budget, commands, companion
 from unraveling.paper.studies import PROFILES, STUDIES
-from unraveling.runs.point import TargetWarning, TruncationWarning
+from unraveling.runs.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
 from unraveling.runs.store import StoreWarning
 from unraveling.runs.workers import WorkerLost
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            for category in StoreWarning, TargetWarning, TruncationWarning:
+            for category in SamplingWarning, StepWarning, StoreWarning, TargetWarning, TruncationWarning:
                 warnings.simplefilter("always", category)
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             code = options.command(options)
@@ -114,6 +114,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command(commands.verify, computes=True)
     add("--sample", metavar="N", type=count, default=2, help="trajectories at each point (default: 2)")
     add("--seed", type=seed, help="of the choice of trajectories (default: another each time)")
+    command(budget.check, computes=True)
     add = command(commands.pack, study=False)
     add("sources", metavar="STORE", nargs="+", help="the stores to read")
     add("-o", "--output", metavar="DIR", required=True, help="the new store")

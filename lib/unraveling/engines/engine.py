@@ -57,9 +57,16 @@ class Engine(ABC):
     def start(self, model: Model, sampler: Sampler) -> State:
         """Return the model's initial state."""
 
-    def doubt(self, samples: xr.Dataset) -> str | None:
-        """Return a warning if the diagnostics make a result doubtful."""
+    def doubt(self, samples: xr.Dataset, steps: int, reach: int) -> str | None:
+        """Return a warning if the diagnostics make a result doubtful.
+
+        The run took `steps` steps, and its widest observable acts on `reach` sites.
+        """
         return None
+
+    def refined(self) -> Engine:
+        """Return the engine against which this one's truncation is measured: itself, if it has none."""
+        return self
 
 
 def check_precision(precision: object) -> None:

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from unraveling import checks
+from unraveling.models.chain import Chain
+from unraveling.runs.doubts import (
+    SamplingWarning,
+    StepWarning,
+    TargetWarning,
+    TruncationWarning,
+    truncation_doubt,
+)
 from unraveling.runs.job import Job, Record
+from unraveling.runs.rare_jumps import jump_doubt
 from unraveling.runs.result import Result, pooled, rows
+from unraveling.runs.step_error import DOUBTFUL_ERROR, estimate_step, step_doubt
 from unraveling.runs.store import Store
 from unraveling.runs.target import Target
 from unraveling.runs.toml import choose
-
-
-class TruncationWarning(UserWarning):
-    """A tensor network discarded so much that the result may be wrong."""
-
-
-class TargetWarning(UserWarning):
-    """The trajectories ran out before the target error was reached."""
 
 
 @dataclass(eq=False)
@@ -52,6 +56,7 @@ class Point:
         self.met = self.target is None
         self.cost = 0.0  # of a trajectory, in CPU seconds; 0 while unknown
         self.fresh: list[Record] = []
+        self.step_judged = False
         self.want(range(self.goal))
 
     def __str__(self) -> str:
@@ -78,7 +83,7 @@ class Point:
         if not self.job.keep_states and (held := store.load(key)):
             names = [*self.job.observables, *self.job.engine.diagnostics]
             samples = held.samples[[n for n in names if n in held.samples]].assign_coords(time=self.job.times)
-            self.held = replace(held, samples=samples)
+            self.held = replace(held, samples=samples, _job=self.job)
             self.cost = float(np.median(held.provenance["cpu_time"]))  # a worker's first also loads kernels
             self.want(range(self.goal))
             self.review()
@@ -111,18 +116,41 @@ class Point:
 Points = list[tuple[dict[str, Any], Point]]
 
 
+def warn_of_steps(points: Iterable[Point], stacklevel: int = 3) -> None:
+    """Give one warning for the chains whose step is too long, led by the worst. It needs no trajectory."""
+    estimate = cache(estimate_step)  # points may share a chain
+    doubtful = []
+    for point in points:
+        if isinstance(point.job.model, Chain) and not point.step_judged:
+            point.step_judged = True
+            found = estimate(point.job.model, float(point.job.times[-1]))
+            if found.error > DOUBTFUL_ERROR:
+                doubtful.append((point, found))
+    if doubtful:
+        point, worst = max(doubtful, key=lambda pair: pair[1].error)
+        warnings.warn(_message(point, step_doubt(worst), len(doubtful) - 1), StepWarning, stacklevel)
+
+
 def warn(points: Iterable[Point]) -> None:
     """Give one warning of each kind for a whole sweep."""
-    doubts: dict[type[Warning], list[str]] = {TruncationWarning: [], TargetWarning: []}
+    points = list(points)
+    warn_of_steps(points, stacklevel=4)
+    doubts: dict[type[Warning], list[tuple[Point, str]]] = defaultdict(list)
     for point in points:
-        where = f"at {point}: " if point.labels else ""
-        if (result := point.result()) and (doubt := point.job.engine.doubt(result.samples)):
-            doubts[TruncationWarning].append(where + doubt)
+        if result := point.result():
+            if doubt := truncation_doubt(point.job, result.samples):
+                doubts[TruncationWarning].append((point, doubt))
+            # A target allows for rare jumps by itself, and an unfinished point has more to come.
+            if not point.target and not point.missing and (doubt := jump_doubt(point.job, result.samples)):
+                doubts[SamplingWarning].append((point, doubt))
         if not point.missing and not point.met:
-            doubts[TargetWarning].append(
-                f"{where}{point.most} trajectories miss the target error. Allow more."
-            )
-    for category, texts in doubts.items():
-        if texts:
-            more = f" Other points with this warning: {len(texts) - 1}." if texts[1:] else ""
-            warnings.warn(texts[0] + more, category, stacklevel=3)
+            doubt = f"{point.most} trajectories miss the target error. Allow more."
+            doubts[TargetWarning].append((point, doubt))
+    for category, (first, *others) in doubts.items():
+        warnings.warn(_message(*first, len(others)), category, stacklevel=3)
+
+
+def _message(point: Point, doubt: str, others: int) -> str:
+    where = f"at {point}: " if point.labels else ""
+    more = f" Other points with this warning: {others}." if others else ""
+    return where + doubt + more

@@ -10,7 +10,7 @@ from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.observables import Requests
 from unraveling.runs.job import Job
-from unraveling.runs.point import Point, warn
+from unraveling.runs.point import Point, warn, warn_of_steps
 from unraveling.runs.result import Result
 from unraveling.runs.schedule import advance
 from unraveling.runs.store import Folder, Store
@@ -66,6 +66,7 @@ def simulate(
     folder = None if store is None else Store(store, repair=True)
     if folder:
         point.load(folder)
+    warn_of_steps([point])
     advance([point], folder, executor, workers, progress)
     warn([point])
     return cast(Result, point.result())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
@@ -75,7 +75,10 @@ class Network(Engine):
             return subject, "I3 and the least eigenvalue are for small sizes."
         return f"{self!r} on {count_sites(model)}", "Lower max_bond."
 
-    def doubt(self, samples: xr.Dataset) -> str | None:
+    def refined(self) -> Engine:
+        return replace(self, max_bond=2 * self.max_bond, cutoff=self.cutoff / 100, precision="double")
+
+    def doubt(self, samples: xr.Dataset, steps: int, reach: int) -> str | None:
         weight = float(samples["worst_bond_weight"].isel(time=-1).mean())
         drift = 0.0 if self.pure else float(abs(samples["trace_drift"]).max())
         if weight > DOUBTFUL_WEIGHT:

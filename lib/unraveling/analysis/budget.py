@@ -1,0 +1,210 @@
+"""The three errors of a finished run, from repeating it with finer settings."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from unraveling.analysis.notation import aligned
+from unraveling.engines.density import DensityMatrix
+from unraveling.models.chain import Chain
+from unraveling.models.circuit import Circuit
+from unraveling.models.random_circuit import RandomCircuit
+from unraveling.observables.limits import limits
+from unraveling.runs.job import Job
+from unraveling.runs.point import Point, warn_of_steps
+from unraveling.runs.rare_jumps import unseen
+from unraveling.runs.result import Result, pooled
+from unraveling.runs.schedule import advance
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ERRORS = "sampling", "step", "truncation"
+LARGEST_DENSITY_MATRIX = 4**8  # entries, up to which it stands in for trajectories
+RESOLVED = 4  # standard errors: many times and sites are looked at
+_RICHARDSON = 4 / 3  # half the step leaves a quarter of the error
+_ROUNDING = 1e-12
+
+Compute = Callable[[list[Point]], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorBudget:
+    """What `check` finds. Printed, it gives each error at its worst time and site.
+
+    Attributes:
+        errors: For each observable, with dims (error, time, …). `error` is "sampling", "step" or
+            "truncation". The last two have a sign: subtracting them from the mean improves it.
+        sem: Their own standard errors, which are 0 where nothing was sampled.
+    """
+
+    errors: xr.Dataset
+    sem: xr.Dataset
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["observable", *ERRORS]]
+        for name, errors in self.errors.items():
+            rows.append([str(name), *map(_worst, errors.values, self.sem[name].values)])
+        return rows
+
+    def __repr__(self) -> str:
+        return "\n".join(aligned(self._rows()))
+
+    def _repr_html_(self) -> str:
+        lines = []
+        for k, row in enumerate(self._rows()):
+            tag = "td" if k else "th"
+            lines.append("".join(f'<{tag} style="text-align: left">{html.escape(c)}</{tag}>' for c in row))
+        return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+
+
+def _worst(errors: np.ndarray, sem: np.ndarray) -> str:
+    """Return the largest error, or a bound on it if it is lost in its own noise."""
+    sizes, sem = np.abs(errors).ravel(), sem.ravel()
+    if np.isnan(sizes + sem).any():
+        return "unknown"
+    if sem.max(initial=0) < _ROUNDING:
+        return f"{round(sizes.max(initial=0), 12):.2g}"
+    worst = sizes.argmax()
+    if sizes[worst] > RESOLVED * sem[worst]:
+        return f"{sizes[worst]:.2g} ± {sem[worst]:.1g}"
+    return f"under {(sizes + 2 * sem).max():.2g}"
+
+
+def check(
+    result: Result, *, executor: Executor | None = None, workers: int | None = None, progress: bool = True
+) -> ErrorBudget:
+    """Repeat a run with twice the bond and with half the step, and return each observable's three errors.
+
+    A tensor network runs again with the same random numbers, at twice `max_bond`, a hundredth of `cutoff`
+    and double precision. A chain then runs with half the step as well. Where it is small, the density
+    matrix gives the step error of an expectation value with no noise. Bit strings are left out.
+
+    Args:
+        result: From `simulate` or `Study.results`. A result that was saved or pickled has lost its model.
+        executor: As for `simulate`.
+        workers: As for `simulate`.
+        progress: Whether a run that takes over a second shows a bar.
+
+    >>> import unraveling as ur
+    >>> chain = ur.Chain(size=4, hamiltonian=[("ZZ", 1), ("X", 1)], jumps=[("Z", 0.1)], time=1)
+    >>> result = ur.simulate(chain, engine=ur.DensityMatrix(), observables=["Z"])
+    >>> ur.check(result)
+    observable  sampling  step     truncation
+    Z           0         0.00051  0
+    """
+    if not isinstance(result, Result):
+        raise ValueError(f"check takes the Result of simulate, not a {type(result).__name__}.")
+    return budget_of(result, partial(advance, executor=executor, workers=workers, progress=progress))
+
+
+def budget_of(result: Result, compute: Compute) -> ErrorBudget:
+    """Return the errors of a result. `compute` gives each of some points the trajectories that it lacks."""
+    import xarray as xr
+
+    if result._job is None:
+        raise ValueError(
+            "this result has lost its model, as one does that is saved or pickled. "
+            "Call simulate again: with store=..., that computes nothing twice."
+        )
+    means = {n: each for n, each in result._job.observables.items() if "shot" not in result.samples[n].dims}
+    if not means:
+        raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
+    job = replace(result._job, observables=means, keep_states=False)
+    halved = _halved(job.model) if isinstance(job.model, Chain) else None
+    # Half a step that is far too long may be as wrong as the whole, and agree with it.
+    warn_of_steps([Point(job, 1)], stacklevel=4)
+
+    def repeated(other: Job) -> xr.Dataset:
+        return _repeated(other, result.provenance, compute)[list(other.observables)]
+
+    samples = result.samples[list(means)]
+    finer = replace(job, engine=job.engine.refined())
+    refined = samples if finer.engine == job.engine else repeated(finer)
+    shifts = {name: {"truncation": samples[name] - refined[name]} for name in means}
+    for name in means:
+        # A circuit has no step to halve. Of a user's own model nothing is known.
+        step = 0.0 if isinstance(job.model, Circuit | RandomCircuit) else np.nan
+        shifts[name]["step"] = xr.full_like(samples[name][:1], step, float)
+    if halved:
+        for name, shift in _step_shifts(finer, halved, refined, repeated).items():
+            shifts[name]["step"] = _RICHARDSON * shift
+    return _budget(job, result, shifts)
+
+
+def _step_shifts(
+    job: Job, halved: Chain, samples: xr.Dataset, repeated: Callable[[Job], xr.Dataset]
+) -> dict[str, xr.DataArray]:
+    """Return by how much each sample exceeds that with half the step."""
+    small = job.engine.pure and halved.dimension ** (2 * halved.size) <= LARGEST_DENSITY_MATRIX
+    linear = {name: each for name, each in job.observables.items() if small and limits(each, halved)}
+    others = {name: each for name, each in job.observables.items() if name not in linear}
+    shifts: dict[str, xr.DataArray] = {}
+    if linear:
+        exact = replace(job, engine=DensityMatrix(), observables=linear)
+        coarse, fine = repeated(exact), repeated(replace(exact, model=halved))
+        shifts |= {name: coarse[name] - fine[name] for name in linear}
+    if others:
+        fine = repeated(replace(job, model=halved, observables=others))
+        shifts |= {name: samples[name] - fine[name] for name in others}
+    return shifts
+
+
+def _budget(job: Job, result: Result, shifts: dict[str, dict[str, xr.DataArray]]) -> ErrorBudget:
+    import xarray as xr
+
+    hidden = unseen(job, result.samples)
+    errors, sems = {}, {}
+    for name, own in shifts.items():
+        sampling = np.maximum(result.sem[name].values, hidden.get(name, 0))
+        columns = [(sampling, np.zeros_like(sampling))]
+        for shift in own["step"].values, own["truncation"].values:
+            sem = shift.std(axis=0, ddof=int(len(shift) > 1)) / np.sqrt(len(shift))
+            columns.append((shift.mean(axis=0), sem))
+        dims = "error", *result.mean[name].dims
+        errors[name] = dims, np.array([value for value, _ in columns])
+        sems[name] = dims, np.array([sem for _, sem in columns])
+    coordinates = {"error": list(ERRORS), **result.mean[list(shifts)].coords}
+    return ErrorBudget(xr.Dataset(errors, coordinates), xr.Dataset(sems, coordinates))
+
+
+def _repeated(job: Job, provenance: xr.Dataset, compute: Compute) -> xr.Dataset:
+    """Return the samples of a job, from the seeds and numbers of a result's trajectories."""
+    seeds, numbers = provenance["seed"].values, provenance["number"].values
+    if not job.stochastic:
+        seeds, numbers = seeds[:1], numbers[:1]
+    points = []
+    for seed in dict.fromkeys(seeds.tolist()):
+        own = numbers[seeds == seed].tolist()
+        points.append(Point(replace(job, seed=seed), len(own)))
+        points[-1].want(own)
+    compute(points)
+    return pooled([point.held for point in points if point.held]).samples
+
+
+def _halved(chain: Chain) -> Chain:
+    """Return the chain with each step cut in two, those that a breakpoint has shortened too."""
+    if not _same(chain, replace(chain)):
+        raise ValueError(
+            "the chain's input no longer gives the chain that was run, so it cannot be repeated. "
+            "Has an array changed, or a variable that a function of time uses? Does one draw random numbers?"
+        )
+    starts, lengths = chain.grid[:-1], np.diff(chain.grid)
+    middles = (starts + lengths / 2)[lengths < (1 - 1e-9) * chain.dt]
+    return replace(chain, dt=chain.dt / 2, breakpoints=[*chain.breakpoints, *middles.tolist()])
+
+
+def _same(first: Chain, second: Chain) -> bool:
+    def arrays(chain: Chain) -> list[np.ndarray]:
+        terms = chain._hamiltonian + chain._jumps
+        return [*chain.tensors, *(term.operator for term in terms), *(term.values for term in terms)]
+
+    one, other = arrays(first), arrays(second)
+    return len(one) == len(other) and all(map(np.array_equal, one, other))

@@ -1,0 +1,110 @@
+"""A few sites of a chain as a chain of their own, on which any step can be tried."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from unraveling.channels.operators import Matrix
+from unraveling.models.chain import Chain
+from unraveling.models.model import Sites
+from unraveling.models.states import contracted
+from unraveling.models.terms import Coefficient, Term
+
+RANDOM_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Consecutive `sites` of a chain, with its jumps if `noisy`. A piece of a ring is a ring."""
+
+    whole: Chain
+    sites: Sites
+    noisy: bool = True
+
+    @property
+    def periodic(self) -> bool:
+        return self.whole.periodic and len(self.sites) >= min(self.whole.size, 3)
+
+    @property
+    def driven(self) -> bool:
+        return any(term.function for term in self.whole._hamiltonian + self.whole._jumps)
+
+    def coefficients(self, step: int) -> bytes:
+        """Return all the coefficients of one step, by which equal pieces are recognised."""
+        terms = self.whole._hamiltonian + self.whole._jumps
+        return b"".join(term.at(step)[self._places(term)].tobytes() for term in terms)
+
+    def chain(self, start: float, time: float, dt: float, breakpoints: Sequence[float] = ()) -> Chain:
+        """Return the piece as a chain whose clock reads 0 when that of the whole reads `start`."""
+        jumps = self.whole._jumps if self.noisy else []
+        return Chain(
+            size=len(self.sites),
+            dimension=self.whole.dimension,
+            periodic=self.periodic,
+            hamiltonian=self._terms(self.whole._hamiltonian, start),
+            jumps=self._terms(jumps, start),
+            time=time,
+            dt=dt,
+            breakpoints=breakpoints,
+        )
+
+    def states(self, start: float) -> Matrix:
+        """Return state vectors to start from, as columns.
+
+        What reaches a piece from the rest of the chain is not known. So unless the piece is all of it, they
+        are random product states, of the two lowest levels and those that the chain starts with.
+        """
+        whole = self.whole
+        if self.sites == tuple(range(whole.size)) and start == 0:
+            return contracted(whole.tensors).reshape(-1, 1)
+        weights = np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in whole.tensors], axis=0)
+        weights[:2] = 1
+        rng = np.random.default_rng(0)
+        states = np.ones((1, RANDOM_STARTS), complex)
+        for _ in self.sites:
+            site = weights[:, None] * rng.normal(size=(whole.dimension, 2 * RANDOM_STARTS)).view(complex)
+            states = (states[:, None] * site).reshape(-1, RANDOM_STARTS)
+        return states / np.linalg.norm(states, axis=0)
+
+    def _places(self, term: Term) -> list[int]:
+        """Return the sites or the bonds of a term that lie within the piece."""
+        if term.width == 1 or (self.periodic and len(self.sites) > 1):
+            return list(self.sites)
+        return list(self.sites[:-1])
+
+    def _terms(self, terms: list[Term], start: float) -> list[tuple[Matrix, Coefficient]]:
+        def within(term: Term) -> Coefficient:
+            places = self._places(term)
+            if not term.function:
+                return term.at(0)[places]
+            read = coefficient(self.whole, term)
+            return lambda t: read(start + t)[places]
+
+        present = [term for term in terms if term.function or term.at(0)[self._places(term)].any()]
+        return [(term.operator, within(term)) for term in present]
+
+
+def coefficient(chain: Chain, term: Term) -> Callable[[float], Matrix]:
+    """Return a driven term's values on all its sites or bonds, as a function of any time.
+
+    The user's function may have changed since the chain read it, or know only the middles of the steps.
+    Then each step's own value stands for the whole of that step.
+    """
+    grid = chain.grid
+
+    def given(t: float) -> Matrix:
+        return np.full(term.values.shape[1], term.function(t), complex)  # type: ignore[misc]
+
+    def tabulated(t: float) -> Matrix:
+        return term.values[np.searchsorted(grid[1:-1], t)]
+
+    with suppress(Exception):
+        steps = np.linspace(0, len(grid) - 2, 8).astype(int)
+        middles = (grid[steps] + grid[steps + 1]) / 2
+        if all((given(t) == tabulated(t)).all() for t in middles.tolist()):
+            given(float(grid[1]) / math.e)
+            return given
+    return tabulated
