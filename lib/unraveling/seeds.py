@@ -11,8 +11,15 @@ class Stream(IntEnum):
     GATES = 0
     OUTCOMES = 1
     MEASUREMENTS = 2  # for each recorded step anew, so that other times change nothing
+    PROBES = 3  # likewise, for the random vectors of an estimated I3
 
 
 def generator(seed: int, trajectory: int, stream: Stream, *step: int) -> np.random.Generator:
     """Return a stream of one trajectory. It does not depend on which worker asks, or when."""
     return np.random.default_rng(np.random.SeedSequence([seed, trajectory, int(stream), *step]))
+
+
+def sibling(rng: np.random.Generator, stream: Stream, *more: int) -> list[int]:
+    """Return the seeds of another stream of the trajectory and the step that `rng` belongs to."""
+    seed, trajectory, _, *step = rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
+    return [seed, trajectory, int(stream), *step, *more]

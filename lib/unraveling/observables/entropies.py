@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -12,16 +12,20 @@ from unraveling.models.model import Model
 from unraveling.observables.observable import Observable, Snapshot, States
 
 
-def renyi(spectrum: Reals, index: float) -> float:
-    """Return S_n = ln(Σ pⁿ)/(1 − n), with its limits at n = 1 and n = ∞."""
-    largest = spectrum.max()
-    p = spectrum[spectrum > 1e-14 * largest]  # rounding errors would count for n < 1
-    largest, p = largest / p.sum(), p / p.sum()
+def renyi(spectrum: Reals, index: float, weights: Reals | None = None) -> float:
+    """Return S_n = ln(Σ pⁿ)/(1 − n), with its limits at n = 1 and n = ∞.
+
+    `weights` says how many times each value of the spectrum counts, by default once.
+    """
+    kept = spectrum > 1e-14 * spectrum.max()  # rounding errors would count for n < 1
+    w = 1.0 if weights is None else weights[kept]
+    p = spectrum[kept] / np.sum(w * spectrum[kept])
+    largest = p.max()
     if index == np.inf:
         return float(0 - np.log(largest))
     if abs(index - 1) < 1e-8:
-        return float(0 - p @ np.log(p))
-    return float((index * np.log(largest) + np.log(np.sum((p / largest) ** index))) / (1 - index) + 0)
+        return float(0 - (w * p) @ np.log(p))
+    return float((index * np.log(largest) + np.log(np.sum(w * (p / largest) ** index))) / (1 - index) + 0)
 
 
 @dataclass(frozen=True)
@@ -108,21 +112,35 @@ class I3(Renyi):
     A starts at site `offset`. The value depends on whether the last gates crossed the cuts,
     so on a ring the default is the mean of offsets 0 and 1. On an open chain it is offset 0.
 
+    With `method="lanczos"` the three half cuts are estimated by quadrature, which for 24 qubits takes seconds
+    where their spectra take minutes. That needs an index of ½ or more. Up to 16 qubits nothing is estimated.
+
     >>> I3().name, I3(0.5).name, I3(np.inf, offset=1).name
     ('I3', 'I3_0.5', 'I3_inf_offset1')
+    >>> I3(2, method="lanczos").name
+    'I3_2_lanczos'
     """
 
     offset: int | None = None
+    method: Literal["exact", "lanczos"] = "exact"
     states = "pure"
     dense = True
 
     @property
     def name(self) -> str:
-        return self._label("I3", offset=self.offset)
+        name = self._label("I3", offset=self.offset)
+        return name if self.method == "exact" else f"{name}_{self.method}"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.store(self, offset=None if self.offset is None else checks.integer("offset", self.offset, 0))
+        if self.method not in ("exact", "lanczos"):
+            raise checks.unknown("method", self.method, ["exact", "lanczos"])
+        if self.method == "lanczos" and self.index < 0.5:
+            raise ValueError(
+                f"quadrature cannot resolve the tiny Schmidt values that decide the index {self.index:g}. "
+                'Use an index of 0.5 or more, or method="exact".'
+            )
 
     def check(self, model: Model) -> None:
         if model.size % 4:
@@ -131,15 +149,30 @@ class I3(Renyi):
             raise ValueError("the quarters of I3 can have an offset only on a ring: periodic=True.")
 
     def measure(self, state: Snapshot, model: Model) -> float:
-        def information(offset: int) -> float:
+        values = []
+        for offset in self._offsets(model):
             a, b, c, d = np.roll(np.arange(model.size), -offset).reshape(4, -1).tolist()
             regions = a, b, c, d, a + b, a + c, b + c  # S_ABC = S_D
             s = [renyi(state.spectrum(tuple(sorted(region))), self.index) for region in regions]
-            return sum(s[:4]) - sum(s[4:])
+            values.append(sum(s[:4]) - sum(s[4:]))
+        return sum(values) / len(values)
 
-        if self.offset is None and model.periodic:
-            return (information(0) + information(1)) / 2
-        return information(self.offset or 0)
+    def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> float:
+        if self.method == "exact":
+            return self.measure(state, model)
+        from unraveling.observables.quadrature import SMALL
+        from unraveling.observables.quarters import rules
+
+        if model.dimension ** (model.size // 2) <= SMALL:
+            return self.measure(state, model)
+        values = []
+        for offset in self._offsets(model):
+            s = [renyi(rule.nodes, self.index, rule.weights) for rule in rules(state, model, offset, rng)]
+            values.append(sum(s[:4]) - sum(s[4:]))
+        return sum(values) / len(values)
+
+    def _offsets(self, model: Model) -> list[int]:
+        return [0, 1] if self.offset is None and model.periodic else [self.offset or 0]
 
 
 NAMED = {"entropy": Entropy, "entropy_profile": EntropyProfile, "I3": I3}

@@ -22,7 +22,6 @@ from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.models.states import Tensors, largest_bond
 
-
 # Goes up when a change moves any trajectory by more than rounding. tests/golden pins each version.
 NUMERICS = 1
 
