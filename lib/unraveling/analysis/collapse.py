@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 NU_RANGE = (0.25, 10.0)  # where ν is sought
 MAX_AT_EDGE = 0.05  # with more replicas at an edge of the search, two standard errors would mean nothing
+
+Correction = Callable[[Array], ArrayLike]
+Basis = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +72,7 @@ def collapse(
     degree: int | None = None,
     size_dim: str = "size",
     rate_dim: str = "rate",
+    corrections: Sequence[Correction] = (),
 ) -> Collapse:
     """Fit ⟨samples⟩ = F((p − p_c) L^(1/ν)) for p_c, ν and a smooth F, by weighted least squares.
 
@@ -83,6 +88,9 @@ def collapse(
         degree: that of F, a polynomial in arsinh x. By default a third of the points, from 4 to 12.
         size_dim: the name of the dim of the sizes L.
         rate_dim: the name of the dim of the rates p.
+        corrections: functions g of the sizes, such as `lambda L: 1 / L`. Each adds g(L) G(x) to F, with a G
+            of its own that is linear in arsinh x. Then F and p_c are those of an infinite size. Corrected
+            curves need not cross, so that is not checked: fit the largest sizes without them first.
 
     Raises:
         NoCrossing: if the order of the sizes does not reverse in the window, by two standard errors on each
@@ -98,16 +106,19 @@ def collapse(
     curves = resample(samples, window, resamples, seed, size_dim, rate_dim)
     n_points, n_rates = len(curves.rate), len(np.unique(curves.rate))
     degree = degree or min(max(n_points // 3, 4), 12)
-    freedom = n_points - (degree + 1) - 2
+    factors = [np.broadcast_to(correction(curves.size), n_points) for correction in corrections]
+    freedom = n_points - (degree + 1) - 2 * len(factors) - 2
     if n_rates < 4 or freedom < 2:
         raise ValueError(
-            f"too few rates: a collapse of degree {degree} needs 4 rates and {degree + 5} points, "
-            f"and the window holds {n_rates} and {n_points}"
+            f"too few rates: a collapse of degree {degree} needs 4 rates and {n_points - freedom + 2} "
+            f"points, and the window holds {n_rates} and {n_points}"
         )
-    require_crossing(curves)
+    if not corrections:
+        require_crossing(curves)
 
     bounds = np.array([[curves.rate.min(), 1 / NU_RANGE[1]], [curves.rate.max(), 1 / NU_RANGE[0]]])
-    fits, residuals = _fit(curves, degree, bounds)
+    basis = partial(_design, curves, degree, factors)
+    fits, residuals = _fit(basis, _weighted(curves), bounds)
     _require_interior(fits, bounds)
 
     critical_rate, nu = fits[:, 0], 1 / fits[:, 1]
@@ -124,7 +135,7 @@ def collapse(
         p_value=float((1 + np.sum(noise_chi2 >= chi2)) / (1 + resamples)),
         replicas=xr.Dataset({"critical_rate": ("replica", critical_rate[1:]), "nu": ("replica", nu[1:])}),
         points=xr.Dataset({name: ("point", column.copy()) for name, column in points.items()}),
-        _coefficients=np.linalg.lstsq(_design(curves, degree, fits[:1])[0], _weighted(curves)[0])[0],
+        _coefficients=np.linalg.lstsq(basis(fits[:1])[0], _weighted(curves)[0])[0][: degree + 1],
     )
 
 
@@ -140,32 +151,33 @@ def _compressed(x: Array, fitted: Array) -> Array:
     return (2 * np.arcsinh(x / scale) - low - high) / (high - low)
 
 
-def _design(curves: Curves, degree: int, trials: Array) -> Array:
-    """Return F's weighted basis functions, as (trial, point, function), for each trial (p_c, 1/ν)."""
+def _design(curves: Curves, degree: int, factors: list[Array], trials: Array) -> Array:
+    """Return the weighted basis functions, as (trial, point, function), for each trial (p_c, 1/ν)."""
     x = _scaled(curves.rate, curves.size, trials[:, :1], trials[:, 1:])
-    return chebvander(_compressed(x, x), degree) * weights(curves.sem)[:, None]
+    functions = chebvander(_compressed(x, x), degree)
+    corrections = [factor[:, None] * functions[..., :2] for factor in factors]
+    return np.concatenate([functions, *corrections], axis=-1) * weights(curves.sem)[:, None]
 
 
 def _weighted(curves: Curves) -> Array:
     return curves.means * weights(curves.sem)
 
 
-def _fit(curves: Curves, degree: int, bounds: Array) -> tuple[Array, Array]:
+def _fit(basis: Basis, y: Array, bounds: Array) -> tuple[Array, Array]:
     """Return the best (p_c, 1/ν) and its weighted residuals, for the data and then for each replica.
 
     F is linear in its coefficients, so a projection removes them and leaves a search in two dimensions.
     """
-    y = _weighted(curves)
 
     def residuals(trials: Array, rows: np.ndarray) -> Array:
-        q = np.linalg.qr(_design(curves, degree, trials)).Q
+        q = np.linalg.qr(basis(trials)).Q
         return y[rows] - (q @ (q.mT @ y[rows, :, None]))[..., 0]
 
     # Every replica starts from its own best node of a grid, so that rival minima show up in the errors.
     low, high = bounds
     axes = np.meshgrid(np.linspace(low[0], high[0], 41), np.geomspace(low[1], high[1], 21))
     grid = np.stack(axes, axis=-1).reshape(-1, 2)
-    explained = [np.sum((y @ q) ** 2, axis=1) for q in np.linalg.qr(_design(curves, degree, grid)).Q]
+    explained = [np.sum((y @ q) ** 2, axis=1) for q in np.linalg.qr(basis(grid)).Q]
     return _descend(residuals, grid[np.argmax(explained, axis=0)], bounds)
 
 

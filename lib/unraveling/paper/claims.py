@@ -73,9 +73,8 @@ def threshold_claims(
             texts = compact(*row[scheme]), compact(*ours) if ours else "no crossing"
             subject = f"{LOOKS[scheme].label}, {index_name(index)}"
             distance, verdict = judge(ours, row[scheme], within, coarser)
-            known = (
-                len(found[index][scheme].located) > 1
-            )  # a single fit shows no drift, so its error is too small
+            # Below the paper's sizes the error must hold the drift, which a single fit does not show.
+            known = found[index][scheme].like_for_like or len(found[index][scheme].located) > 1
             yield Claim(topic, subject, *texts, distance, verdict if known else "not resolved")
 
 

@@ -1,4 +1,4 @@
-"""Thresholds from collapses of I3, with their drift as small sizes are dropped."""
+"""Thresholds from collapses of I3: at the paper's sizes, or with their drift as small sizes are dropped."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -13,20 +13,24 @@ from unraveling.analysis.looks import LOOKS
 from unraveling.observables.entropies import I3
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
+from unraveling.paper.shipped import DATA
 from unraveling.paper.studies.crossings import INDICES
 from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
 
 RESAMPLES = 200
+LARGE = {"random-circuits": "large-circuits", "ising-chains": "large-chains"}
 
 
 class Threshold(NamedTuple):
     """The collapses of all sizes from each least size on. None where the curves locate no crossing.
 
-    The estimate is the last that was located. Its error joins the bootstrap's and the drift, which is its
-    distance from the one before.
+    If `like_for_like`, the last is the collapse of L = 16, 20 and 24, and the estimate has its bootstrap
+    error alone, as the paper's has. Otherwise the estimate is the last that was located. Its error then joins
+    the bootstrap's and the drift, which is its distance from the one before.
     """
 
     fits: dict[int, Collapse | None]
+    like_for_like: bool = False
 
     @property
     def located(self) -> list[Collapse]:
@@ -34,6 +38,8 @@ class Threshold(NamedTuple):
 
     @property
     def fit(self) -> Collapse | None:
+        if self.like_for_like:
+            return self.fits[max(self.fits)]
         return self.located[-1] if self.located else None
 
     def drift(self, name: str = "critical_rate") -> float:
@@ -44,7 +50,8 @@ class Threshold(NamedTuple):
         """Return `critical_rate` or `nu` with its whole error."""
         if not self.fit:
             return None
-        return Estimate(getattr(self.fit, name), hypot(getattr(self.fit, f"{name}_error"), self.drift(name)))
+        drift = 0 if self.like_for_like else self.drift(name)
+        return Estimate(getattr(self.fit, name), hypot(getattr(self.fit, f"{name}_error"), drift))
 
 
 Thresholds = Mapping[float, Mapping[str, Threshold]]  # by Rényi index and scheme
@@ -74,9 +81,45 @@ def thresholds(samples: xr.Dataset) -> Thresholds:
     return {n: {scheme: threshold(information(samples, scheme, n)) for scheme in schemes} for n in INDICES}
 
 
+def at_paper_sizes(name: str, scheme: str, index: float = 1.0) -> xr.DataArray | None:
+    """Return the snapshots of L = 16, 20 and 24 that go with a sweep, if each point has enough for a fit."""
+    if name not in LARGE or not (DATA / LARGE[name]).is_dir():
+        return None
+    large = shipped(LARGE[name])
+    rates = next(block["rate"] for block in large.study.grid if block["scheme"] == scheme)  # type: ignore[index]
+    snapshots = large.samples[I3(index).name].sel(scheme=scheme, rate=rates).drop_vars("scheme")
+    enough = snapshots.notnull().any("time").sum("trajectory") >= MIN_TRAJECTORIES
+    return present(snapshots) if enough.all() else None
+
+
+@cache
+def _pooled(name: str) -> xr.Dataset:
+    parts = [shipped(name).samples]
+    if name in LARGE and (DATA / LARGE[name]).is_dir():
+        parts.append(shipped(LARGE[name]).samples)
+    means = [part[[I3(index).name for index in INDICES]].mean("time") for part in parts]
+    pooled = xr.concat([each.drop_vars("trajectory") for each in means], "trajectory", join="outer")
+    return pooled.sel(scheme=parts[0]["scheme"]).expand_dims("time")
+
+
+def all_samples(data: Sweep) -> xr.Dataset:
+    """Return a sweep's I3. The shipped ones come with the further trajectories at the paper's sizes."""
+    return _pooled(data.name) if data.store is None else data.samples
+
+
+def of(data: Sweep) -> Thresholds:
+    return shipped_thresholds(data.name) if data.store is None else thresholds(data.samples)
+
+
 @cache
 def shipped_thresholds(name: str) -> Thresholds:
-    return thresholds(shipped(name).samples)
+    """Return the thresholds of a shipped sweep, like for like where the paper's sizes have been run."""
+    found = {index: dict(row) for index, row in thresholds(shipped(name).samples).items()}
+    for index, row in found.items():
+        for scheme, own in row.items():
+            if (snapshots := at_paper_sizes(name, scheme, index)) is not None:
+                row[scheme] = Threshold(own.fits | {16: _located(snapshots.mean("time"))}, like_for_like=True)
+    return found
 
 
 def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from unraveling.paper.studies import beyond, controls, crossings, networks
+from unraveling.paper.studies import beyond, controls, crossings, large, networks
 from unraveling.runs.study import Study
 from unraveling.runs.study_file import read_study
 from unraveling.runs.toml import choose
@@ -17,6 +17,10 @@ PROFILES = "quick", "shipped", "paper"
 STUDIES: dict[str, Callable[..., Study]] = {
     "random-circuits": crossings.random_circuits,
     "ising-chains": crossings.ising_chains,
+    "large-circuits": large.circuits,
+    "large-chains": large.chains,
+    "damped-chains": large.damped_chains,
+    "i3-estimator": large.estimator,
     "mps": networks.mps,
     "mpo": networks.mpo,
     "circuit-controls": controls.circuits,

@@ -1,0 +1,54 @@
+"""The threshold of an infinite chain, from a collapse of all sizes with a correction to scaling."""
+
+from functools import cache
+from math import hypot, sqrt
+
+import xarray as xr
+
+from unraveling.analysis import collapse
+from unraveling.analysis.collapse import Correction
+from unraveling.analysis.curves import MIN_TRAJECTORIES, NoCrossing
+from unraveling.paper import thresholds
+from unraveling.paper.published import Estimate
+from unraveling.paper.studies import large
+from unraveling.paper.sweep import shipped, with_at_least
+
+EXPONENTS = 1, 2  # of the correction, which five sizes are too few to fit
+
+
+def corrections(exponent: float, brickwork: bool) -> list[Correction]:
+    """Return L^(−ω). In a brickwork, the sizes whose quarters are odd get an amplitude of their own."""
+    found: list[Correction] = [lambda size: size**-exponent]
+    if brickwork:
+        found.append(lambda size: (size % 8 != 0) * size**-exponent)
+    return found
+
+
+def limit(samples: xr.DataArray, window: tuple[float, float], brickwork: bool) -> Estimate | None:
+    """Return the mean of the fits of I3 = F(x) + L^(−ω) G(x) with ω = 1 and 2, or None if either fails.
+
+    The error joins half their difference and the larger bootstrap error, which a poor fit inflates by
+    the root of its χ² for each degree of freedom.
+    """
+    samples = with_at_least(samples, MIN_TRAJECTORIES)
+    try:
+        first, second = (
+            collapse(
+                samples, window=window, resamples=thresholds.RESAMPLES, corrections=corrections(n, brickwork)
+            )
+            for n in EXPONENTS
+        )
+    except NoCrossing:
+        return None
+    error = max(fit.critical_rate_error * sqrt(max(1, fit.reduced_chi2)) for fit in (first, second))
+    half = (second.critical_rate - first.critical_rate) / 2
+    return Estimate(first.critical_rate + half, hypot(error, half))
+
+
+@cache
+def shipped_limit(name: str, scheme: str, index: float) -> Estimate | None:
+    """Fit all shipped trajectories of a sweep, over the range of rates that is run at the paper's sizes."""
+    brickwork = name == "random-circuits"
+    rates = (large.CIRCUIT_RATES if brickwork else large.CHAIN_RATES)[scheme != "conventional"]
+    samples = thresholds.information(thresholds.all_samples(shipped(name)), scheme, index)
+    return limit(samples, (rates[0], rates[-1]), brickwork)

@@ -1,0 +1,54 @@
+"""A threshold's two numbers, on curves whose threshold is known."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from unraveling.analysis import collapse
+from unraveling.paper import claims, limits, thresholds
+from unraveling.paper.published import Estimate
+
+SIZES, RATES = np.array([8, 12, 16, 20, 24])[:, None, None], np.linspace(0.07, 0.14, 8)[:, None]
+
+
+def curves(correction, seed=0):
+    """Return samples that would cross at 0.1 if the sizes were infinite."""
+    noise = np.random.default_rng(seed).normal(0, 0.01, (5, 8, 100))
+    values = np.tanh((RATES - 0.1) * SIZES**0.8) + correction + noise
+    coordinates = {"size": SIZES.ravel(), "rate": RATES.ravel()}
+    return xr.DataArray(values, coordinates, [*coordinates, "trajectory"])
+
+
+def test_a_correction_to_scaling_removes_the_drift():
+    samples = curves(1 / SIZES)
+    plain = collapse(samples.sel(size=[16, 20, 24]), resamples=100)
+    corrected = collapse(samples, resamples=100, corrections=[lambda size: 1 / size])
+    assert plain.critical_rate - 0.1 > 5 * plain.critical_rate_error
+    assert abs(corrected.critical_rate - 0.1) < 3 * corrected.critical_rate_error < 0.003
+    assert abs(corrected.nu - 1.25) < 3 * corrected.nu_error
+    assert corrected.master_curve(0) == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("exponent", [1, 1.5, 2])
+def test_the_limit_covers_an_unknown_exponent_and_odd_quarters(exponent):
+    correction = 0.1 * (1 + 0.3 * (SIZES % 8 != 0)) * (8 / SIZES) ** exponent
+    value, error = limits.limit(curves(correction), (0.07, 0.14), brickwork=True)
+    assert abs(value - 0.1) < 2 * error < 0.012
+
+
+def test_like_for_like_has_the_bootstrap_error_alone_and_decides():
+    samples = curves(1 / SIZES)
+    fits = {least: collapse(samples.sel(size=slice(least, None)), resamples=100) for least in (8, 16)}
+    like, drifting = thresholds.Threshold(fits, like_for_like=True), thresholds.Threshold(fits)
+    assert like.estimate() == (fits[16].critical_rate, fits[16].critical_rate_error)
+    assert drifting.estimate().error > 3 * like.estimate().error
+    table = {1: {"heuristic": Estimate(0.1, 0.001)}}
+    verdicts = [
+        next(claims.threshold_claims("", {1: {"heuristic": t}}, table)).verdict for t in (like, drifting)
+    ]
+    assert verdicts == ["differs", "not resolved"]
+
+
+def test_like_for_like_never_falls_back_on_smaller_sizes():
+    fit = collapse(curves(0), resamples=50)
+    assert thresholds.Threshold({8: fit, 12: fit, 16: None}, like_for_like=True).estimate() is None
