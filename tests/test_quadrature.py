@@ -42,6 +42,12 @@ def test_a_smooth_spectrum_is_estimated_with_little_bias(shape):
     assert found.std(axis=0).max() < 0.02
 
 
+def test_rounding_in_the_largest_eigenvalue_does_not_lift_the_smallest():
+    spectrum = np.r_[1, 1e-2 * np.exp(-1.4 * np.sqrt(np.arange(1023)))]
+    matrix, rng = with_spectrum(spectrum, 1024, 1024), np.random.default_rng(0)
+    assert abs(errors(quadrature(matrix, rng), spectrum)[0]) < 2e-3
+
+
 @pytest.mark.parametrize("rank", [1, 2, 7, 60])
 def test_a_low_rank_is_found_whole(rank):
     spectrum = 0.9 ** np.arange(rank)

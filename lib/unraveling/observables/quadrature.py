@@ -16,7 +16,8 @@ from unraveling.observables.products import TILE, there_and_back
 
 SMALL = 512  # up to this many Schmidt values, finding all is as quick
 BLOCK = 4
-FIRST_STEPS = 24
+WARM_UP_STEPS = 8
+FIRST_STEPS = 30
 GAP = 0.08  # the most by which the two rules may differ in the Rényi entropy of index ½
 _BALANCE = 0.8  # see `_blend`
 _CONVERGED = 0.01  # a node's weight in the last block, over an even share
@@ -39,11 +40,12 @@ def quadrature(matrix: Matrix, rng: np.random.Generator) -> Rule | None:
     if min(matrix.shape) <= SMALL:
         return None
     lanczos = Lanczos(matrix if len(matrix) >= matrix.shape[1] else matrix.T, rng)
+    lanczos.restart(WARM_UP_STEPS)
     steps = FIRST_STEPS
-    while 2 * BLOCK * steps <= lanczos.dimension:
+    while 2 * BLOCK * (WARM_UP_STEPS + steps) <= lanczos.dimension:
         factor = lanczos.factor(steps)
-        gauss = _rule(factor, lanczos.dimension)
-        radau = _rule(factor[:-BLOCK], lanczos.dimension)
+        gauss = _rule(factor, lanczos)
+        radau = _rule(factor[:-BLOCK], lanczos)
         if gauss is None or radau is None:
             return None
         gap = 2 * np.log((gauss.weights @ gauss.nodes**0.5) / (radau.weights @ radau.nodes**0.5))
@@ -77,28 +79,49 @@ class Lanczos:
         )
         self.basis = np.empty((0, self.dimension), np.complex64)
         self.images = np.empty((0, len(self.matrix)), np.complex64)
+        self.known = 0  # how many eigenvectors stand in the basis before the random block
         self.rng = rng
         self.block = self._random()
 
     def _random(self) -> Matrix:
-        return self.rng.standard_normal((BLOCK, 2 * self.dimension), np.float32).view(np.complex64)
+        parts = self.rng.standard_normal((BLOCK, 2 * self.dimension), np.float32)
+        return parts.view(np.complex64) / np.linalg.norm(parts, axis=1, keepdims=True)
+
+    def restart(self, steps: int) -> None:
+        """Take some steps, keep only the eigenvectors that they find, and go on from a new random block.
+
+        Rounding errors scale with the largest eigenvalue that is left. In the area law, those of the very
+        largest would swamp the small Schmidt values.
+        """
+        nodes, vectors = _ritz(self.factor(steps))
+        self.known = _converged(nodes, vectors)
+        found = vectors[:, : self.known].T.astype(np.complex64)
+        self.basis, self.images = found @ self.basis, found @ self.images
+        self.block = self._random()
 
     def factor(self, steps: int) -> Matrix:
         """Go on to `steps` steps, and return the triangular R in AQ = UR.
 
         It is formed in double precision. Otherwise rounding would lift each tiny eigenvalue to 1e-8.
         """
-        done = len(self.basis)
-        self.basis = np.pad(self.basis, [(0, BLOCK * steps - done), (0, 0)])
-        self.images = np.pad(self.images, [(0, BLOCK * steps - done), (0, 0)])
-        for start in range(done, BLOCK * steps, BLOCK):
+        done, wanted = len(self.basis), self.known + BLOCK * steps
+        self.basis = np.pad(self.basis, [(0, wanted - done), (0, 0)])
+        self.images = np.pad(self.images, [(0, wanted - done), (0, 0)])
+        for start in range(done, wanted, BLOCK):
             new = slice(start, start + BLOCK)
-            # A state of low rank runs out of directions. Noise at the level of rounding supplies new ones.
-            noise = np.float32(1e-6 * np.abs(self.block).mean() + 1e-20) * self._random()
-            self.basis[new] = _orthonormalised(self.block + noise, self.basis[:start])
+            self.basis[new] = self._orthonormalised(self.block, self.basis[:start])
             self.images[new], self.block = self._products(self.basis[new])
         gram = blas.zherk(1, self.images.T.astype(complex), trans=2)
         return cholesky(gram + np.diag(1e-13 * gram.diagonal() + 1e-30))  # a low rank leaves it singular
+
+    def _orthonormalised(self, block: Matrix, basis: Matrix) -> Matrix:
+        block = _outside(basis, block)[0]
+        while True:  # a second pass removes what rounding left of the first
+            block, lengths = _outside(basis, block)
+            lost = lengths < 0.5
+            if not lost.any():
+                return block
+            block[lost] = self._random()[lost]  # a state of low rank runs out of directions
 
     def _products(self, block: Matrix) -> tuple[Matrix, Matrix]:
         """Return Ax and A†Ax for each x, in real arithmetic on the pairs (real part, imaginary part)."""
@@ -119,20 +142,30 @@ def aligned(rows: int, columns: int) -> NDArray[Any]:
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
-def _orthonormalised(block: Matrix, basis: Matrix) -> Matrix:
-    for _ in range(2):  # the second pass removes what rounding left of the first
-        block = block - (block.conj() @ basis.T).conj() @ basis
-        block = np.linalg.qr(block.T).Q.T
-    return block
+def _outside(basis: Matrix, block: Matrix) -> tuple[Matrix, Reals]:
+    """Return the part of a block that is orthogonal to the basis, orthonormalised, and its lengths."""
+    q, r = np.linalg.qr((block - (block.conj() @ basis.T).conj() @ basis).T)
+    return q.T, np.abs(r.diagonal())
 
 
-def _rule(factor: Matrix, dimension: int) -> Rule | None:
-    """Return the rule of R†R, or None if the vectors have missed copies of a degenerate eigenvalue."""
+def _ritz(factor: Matrix) -> tuple[Reals, Matrix]:
+    """Return the eigenvalues of R†R, the largest first, and its eigenvectors."""
     nodes, vectors = np.linalg.eigh(factor.conj().T @ factor)
-    nodes, shares = nodes[::-1].clip(0), np.abs(vectors[:, ::-1]) ** 2
-    weights = dimension * shares[:BLOCK].mean(axis=0)
-    unsettled = (len(nodes) * shares[-BLOCK:].mean(axis=0) > _CONVERGED) | (nodes < 1e-10)
-    converged = int(np.argmax(unsettled))
+    return nodes[::-1].clip(0), vectors[:, ::-1]
+
+
+def _converged(nodes: Reals, vectors: Matrix) -> int:
+    """Count the leading nodes that are eigenvalues of A†A: the last step hardly adds to their vectors."""
+    last = len(nodes) * np.mean(np.abs(vectors[-BLOCK:]) ** 2, axis=0)
+    return int(np.argmax((last > _CONVERGED) | (nodes < 1e-10)))
+
+
+def _rule(factor: Matrix, lanczos: Lanczos) -> Rule | None:
+    """Return the rule of R†R, or None if the vectors have missed copies of a degenerate eigenvalue."""
+    nodes, vectors = _ritz(factor)
+    converged, known = _converged(nodes, vectors), lanczos.known
+    shares = np.abs(vectors[: known + BLOCK]) ** 2
+    weights = shares[:known].sum(axis=0) + (lanczos.dimension - known) * shares[known:].mean(axis=0)
 
     # An eigenvalue counts once. A block finds at most its own size in copies, so that many may hide more.
     if np.isclose(nodes[BLOCK - 1 :], nodes[: 1 - BLOCK], rtol=1e-3, atol=0)[:converged].any():
