@@ -140,4 +140,11 @@ def environment() -> str:
     }
     packages = [f"{name} {version(name)}" for name in ("unraveling", "numpy", "scipy", "numba")]
     machine = [platform.system(), "".join(platform.libc_ver()), get_host_cpu_name(), *sorted(blas)]
-    return ", ".join([*packages, f"Python {platform.python_version()}", f"code {code}", " ".join(machine)])
+    software = [*packages, f"Python {platform.python_version()}", f"numerics {NUMERICS}", f"code {code}"]
+    return ", ".join([*software, " ".join(machine)])
+
+
+def numerics(environment: str) -> int:
+    """Return the version of the numerics that computed a trajectory. It is 1 if none is named."""
+    found = re.search(r"\bnumerics (\d+)", environment)
+    return int(found[1]) if found else 1
