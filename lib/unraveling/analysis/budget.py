@@ -19,7 +19,6 @@ from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point, warn_of_steps
-from unraveling.runs.rare_jumps import unseen
 from unraveling.runs.result import Result, pooled
 from unraveling.runs.schedule import advance
 
@@ -136,7 +135,7 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
     if halved:
         for name, shift in _step_shifts(finer, halved, refined, repeated).items():
             shifts[name]["step"] = _RICHARDSON * shift
-    return _budget(job, result, shifts)
+    return _budget(result, shifts)
 
 
 def _step_shifts(
@@ -144,7 +143,7 @@ def _step_shifts(
 ) -> dict[str, xr.DataArray]:
     """Return by how much each sample exceeds that with half the step."""
     small = job.engine.pure and halved.dimension ** (2 * halved.size) <= LARGEST_DENSITY_MATRIX
-    linear = {name: each for name, each in job.observables.items() if small and limits(each, halved)}
+    linear = {name: each for name, each in job.observables.items() if small and limits(each)}
     others = {name: each for name, each in job.observables.items() if name not in linear}
     shifts: dict[str, xr.DataArray] = {}
     if linear:
@@ -157,13 +156,12 @@ def _step_shifts(
     return shifts
 
 
-def _budget(job: Job, result: Result, shifts: dict[str, dict[str, xr.DataArray]]) -> ErrorBudget:
+def _budget(result: Result, shifts: dict[str, dict[str, xr.DataArray]]) -> ErrorBudget:
     import xarray as xr
 
-    hidden = unseen(job, result.samples)
     errors, sems = {}, {}
     for name, own in shifts.items():
-        sampling = np.maximum(result.sem[name].values, hidden.get(name, 0))
+        sampling = result.sem[name].values
         columns = [(sampling, np.zeros_like(sampling))]
         for shift in own["step"].values, own["truncation"].values:
             sem = shift.std(axis=0, ddof=int(len(shift) > 1)) / np.sqrt(len(shift))

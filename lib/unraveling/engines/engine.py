@@ -57,12 +57,15 @@ class Engine(ABC):
     def start(self, model: Model, sampler: Sampler) -> State:
         """Return the model's initial state."""
 
-    def doubt(self, samples: xr.Dataset, steps: int, reach: int) -> str | None:
-        """Return a warning if the diagnostics make a result doubtful.
-
-        The run took `steps` steps, and its widest observable acts on `reach` sites.
-        """
+    def doubt(self, samples: xr.Dataset, model: Model, steps: int) -> str | None:
+        """Return a warning if the diagnostics make the result of so many steps doubtful."""
         return None
+
+    @property
+    def resolution(self) -> float:
+        """The relative error that the rounding of a long run may cause: half the digits."""
+        precision = getattr(self, "precision", "double")  # not every engine has the choice
+        return float(np.finfo(PRECISIONS[precision]).eps) ** 0.5
 
     def refined(self) -> Engine:
         """Return the engine against which this one's truncation is measured: itself, if it has none."""

@@ -13,7 +13,7 @@ from unraveling.models.model import Sites
 from unraveling.models.states import contracted
 from unraveling.models.terms import Coefficient, Term
 
-RANDOM_STARTS = 4
+STARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,11 @@ class Piece:
     @property
     def periodic(self) -> bool:
         return self.whole.periodic and len(self.sites) >= min(self.whole.size, 3)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether it is laid out from right to left, so that its even bond is an even one of the whole."""
+        return len(self.sites) == 3 and self.sites[0] % 2 == 1 and not self.periodic
 
     @property
     def driven(self) -> bool:
@@ -55,7 +60,8 @@ class Piece:
         """Return state vectors to start from, as columns.
 
         What reaches a piece from the rest of the chain is not known. So unless the piece is all of it, they
-        are random product states, of the two lowest levels and those that the chain starts with.
+        are product states: its own start, and random ones of the two lowest levels and those that the
+        chain starts with.
         """
         whole = self.whole
         if self.sites == tuple(range(whole.size)) and start == 0:
@@ -63,17 +69,25 @@ class Piece:
         weights = np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in whole.tensors], axis=0)
         weights[:2] = 1
         rng = np.random.default_rng(0)
-        states = np.ones((1, RANDOM_STARTS), complex)
-        for _ in self.sites:
-            site = weights[:, None] * rng.normal(size=(whole.dimension, 2 * RANDOM_STARTS)).view(complex)
-            states = (states[:, None] * site).reshape(-1, RANDOM_STARTS)
+        states = np.ones((1, STARTS), complex)
+        for site in self.sites[::-1] if self.mirrored else self.sites:
+            vectors = weights[:, None] * rng.normal(size=(whole.dimension, 2 * STARTS)).view(complex)
+            if whole.tensors[site].size == whole.dimension:  # the site is not entangled
+                vectors[:, 0] = whole.tensors[site].ravel()
+            states = (states[:, None] * vectors).reshape(-1, STARTS)
         return states / np.linalg.norm(states, axis=0)
 
     def _places(self, term: Term) -> list[int]:
         """Return the sites or the bonds of a term that lie within the piece."""
-        if term.width == 1 or (self.periodic and len(self.sites) > 1):
-            return list(self.sites)
-        return list(self.sites[:-1])
+        closed = self.periodic and len(self.sites) > 1
+        places = list(self.sites if term.width == 1 or closed else self.sites[:-1])
+        return places[::-1] if self.mirrored else places
+
+    def _operator(self, term: Term) -> Matrix:
+        if term.width == 1 or not self.mirrored:
+            return term.operator
+        d = self.whole.dimension
+        return term.operator.reshape(d, d, d, d).transpose(1, 0, 3, 2).reshape(d * d, d * d)
 
     def _terms(self, terms: list[Term], start: float) -> list[tuple[Matrix, Coefficient]]:
         def within(term: Term) -> Coefficient:
@@ -84,7 +98,7 @@ class Piece:
             return lambda t: read(start + t)[places]
 
         present = [term for term in terms if term.function or term.at(0)[self._places(term)].any()]
-        return [(term.operator, within(term)) for term in present]
+        return [(self._operator(term), within(term)) for term in present]
 
 
 def coefficient(chain: Chain, term: Term) -> Callable[[float], Matrix]:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from unraveling.engines.engine import PRECISIONS
 from unraveling.observables.limits import limits
 from unraveling.runs.job import Job
 
@@ -32,23 +31,24 @@ class TargetWarning(UserWarning):
 
 def truncation_doubt(job: Job, samples: xr.Dataset) -> str | None:
     """Return what the engine's diagnostics say, and whether a value is impossible."""
-    known = {name: limits(observable, job.model) for name, observable in job.observables.items()}
-    reach = max((own.sites if own else job.model.size for own in known.values()), default=1)
-    texts = [job.engine.doubt(samples, job.stops[-1], reach)]
-    rounding = np.finfo(PRECISIONS[getattr(job.engine, "precision", "double")]).eps ** 0.5
-    for name, own in known.items():
-        if not own or not samples[name].size:
-            continue
+    diagnosis = job.engine.doubt(samples, job.model, job.stops[-1])
+    impossible = _impossible_value(job, samples)
+    if impossible and not diagnosis:
+        diagnosis = f"That is an error of {job.engine!r}, which check(result) measures."
+    return f"{impossible} {diagnosis}" if impossible else diagnosis
+
+
+def _impossible_value(job: Job, samples: xr.Dataset) -> str | None:
+    """Name a sample that lies outside its operator's spectrum by more than rounding explains."""
+    for name, observable in job.observables.items():
+        ends = limits(observable)
         values = samples[name].values.ravel()
+        if not ends or not values.size:
+            continue
         if values.dtype.kind == "c":
             values = np.abs(values)
-        excess = np.maximum(values - own.high, own.low - values)
-        if not excess.max() <= rounding * max(abs(own.low), abs(own.high)):  # NaN is impossible too
-            texts.append(
-                f"{name!r} reaches {values[excess.argmax()]:.8g}, though no state gives a value outside "
-                f"[{own.low:g}, {own.high:g}]."
-            )
-            break
-    if texts[1:] and not texts[0]:
-        texts.append(f"That is an error of {job.engine!r}, which check(result) measures.")
-    return " ".join(filter(None, texts)) or None
+        excess = np.maximum(values - ends.high, ends.low - values)
+        if not excess.max() <= job.engine.resolution * ends.norm:  # NaN is impossible too
+            value = values[excess.argmax()]
+            return f"{name!r} reaches {value:.9g}, outside its spectrum [{ends.low:g}, {ends.high:g}]."
+    return None

@@ -141,7 +141,7 @@ def warn(points: Iterable[Point]) -> None:
             if doubt := truncation_doubt(point.job, result.samples):
                 doubts[TruncationWarning].append((point, doubt))
             # A target allows for rare jumps by itself, and an unfinished point has more to come.
-            if not point.target and not point.missing and (doubt := jump_doubt(point.job, result.samples)):
+            elif not point.target and not point.missing and (doubt := jump_doubt(point.job, result.samples)):
                 doubts[SamplingWarning].append((point, doubt))
         if not point.missing and not point.met:
             doubt = f"{point.most} trajectories miss the target error. Allow more."

@@ -207,17 +207,17 @@ class Trial:
         return tuple(site + self.width for site in sites)
 
     def _distances(self, first: list[Tensor], second: list[Tensor]) -> Reals:
-        """Return for each time the trace norm on the worst pair of neighbours, averaged over states."""
+        """Return for each time the trace norm on the worst pair of neighbours, for the worst state."""
         if not self.piece.noisy and self.d**self.width > MOST_LEVELS:
             # The distance of the whole vectors bounds it, and needs no large matrix.
             overlaps = np.abs(np.sum(np.conj(first) * second, axis=tuple(range(1, self.width + 1))))
-            return 2 * np.sqrt((1 - overlaps**2).clip(0)).mean(axis=1)
+            return 2 * np.sqrt((1 - overlaps**2).clip(0)).max(axis=1)
         difference = self._matrices(first) - self._matrices(second)
         pairs, levels = [], self.d ** min(self.width, 2)
         for first_site in range(max(self.width - 1, 1)):
             legs = self.d**first_site, levels, self.d**self.width // levels // self.d**first_site
             pairs.append(np.einsum("tsiajibj->tsab", difference.reshape(*difference.shape[:2], *legs, *legs)))
-        return np.abs(np.linalg.eigvalsh(pairs)).sum(axis=-1).max(axis=0).mean(axis=1)
+        return np.abs(np.linalg.eigvalsh(pairs)).sum(axis=-1).max(axis=(0, 2))
 
     def _matrices(self, states: list[Tensor]) -> Tensor:
         """Return density matrices with dims (time, state, row, column)."""

@@ -6,9 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from unraveling import checks
 from unraveling.engines.density import DensityMatrix
-from unraveling.engines.engine import Engine, Precision, State, check_precision, count_sites
+from unraveling.engines.engine import PRECISIONS, Engine, Precision, State, check_precision, count_sites
 from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.models.states import largest_bond
@@ -20,6 +22,10 @@ if TYPE_CHECKING:
 
 DOUBTFUL_WEIGHT = 1e-3  # discarded at one bond, summed over the run
 DOUBTFUL_DRIFT = 1e-2
+# These three are calibrated on random chains, by the sweep in benchmarks/errors.py.
+DOUBTFUL_SHIFT = 0.09
+DOUBTFUL_ROUNDING = 4e-3
+HIDDEN_SHARE = 0.1  # of the rounding, which a discarded weight may reach unseen
 
 
 @dataclass(frozen=True)
@@ -78,17 +84,41 @@ class Network(Engine):
     def refined(self) -> Engine:
         return replace(self, max_bond=2 * self.max_bond, cutoff=self.cutoff / 100, precision="double")
 
-    def doubt(self, samples: xr.Dataset, steps: int, reach: int) -> str | None:
+    def doubt(self, samples: xr.Dataset, model: Model, steps: int) -> str | None:
+        rounding = float(np.finfo(PRECISIONS[self.precision]).eps) * steps
         weight = float(samples["worst_bond_weight"].isel(time=-1).mean())
+        resolved = max(weight - 2 * rounding, 0)  # each split also counts its rounding as discarded
+        hidden = min(weight, HIDDEN_SHARE * rounding * self._magnification**2)
         drift = 0.0 if self.pure else float(abs(samples["trace_drift"]).max())
-        if weight > DOUBTFUL_WEIGHT:
-            symptom = f"discarded a weight of {weight:.2g} at its worst bond"
+        levels = model.dimension if self.pure else model.dimension**2
+        whole = levels ** min(model.size // 2, 64)
+        full = samples["bond_dimension"].max() == self.max_bond < whole
+        cure = "a larger max_bond" if full else "a smaller cutoff"
+        if resolved > DOUBTFUL_WEIGHT or self._shift(resolved, steps) > DOUBTFUL_SHIFT:
+            symptom = f"discarded a weight of {weight:.2g} at its worst bond in {steps:,} steps"
+        elif rounding * self._magnification**2 > DOUBTFUL_ROUNDING:
+            symptom = f"piled up the rounding of {steps:,} steps"
+            cure = "precision='double'"
+        elif full and self._shift(hidden, steps) > DOUBTFUL_SHIFT:
+            symptom = f"filled its bonds, and the rounding of {steps:,} steps hides what it discarded"
+            cure = "precision='double'"
         elif drift > DOUBTFUL_DRIFT:
             symptom = f"moved the trace by {drift:.2g}"
         else:
             return None
-        cure = "a larger max_bond" if samples["bond_dimension"].max() == self.max_bond else "a smaller cutoff"
         return f"truncation in {self!r} {symptom}, so the result may be wrong. Compare it with {cure}."
+
+    @property
+    def _magnification(self) -> float:
+        """By how much each site of an observable magnifies an error in the tensors."""
+        return 1.0
+
+    def _shift(self, weight: float, steps: int) -> float:
+        """Return the most that a discarded weight is seen to move an observable on a site or a bond.
+
+        Amplitudes add up, not weights: n steps that each drop w/n may move the state by √(nw).
+        """
+        return (weight * steps) ** 0.5 * self._magnification**1.5
 
 
 @dataclass(frozen=True)
@@ -129,6 +159,10 @@ class MPO(Network):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.store(self, reweight=checks.real("reweight", self.reweight, 1, 4))
+
+    @property
+    def _magnification(self) -> float:
+        return self.reweight
 
     def start(self, model: Model, sampler: Sampler) -> State:
         from unraveling.engines.networks.mpo import MixedTrain
