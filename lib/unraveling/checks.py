@@ -4,7 +4,11 @@ import difflib
 import importlib
 import math
 import numbers
+import traceback
+import warnings
 from collections.abc import Iterable, Iterator, Set
+from inspect import currentframe
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -43,7 +47,11 @@ def array(name: str, value: object) -> NDArray[np.complex128]:
     try:
         result = np.array(_plain(value), dtype=complex, order="C")
     except (TypeError, ValueError):
-        found = "" if isinstance(value, Iterable) else f" It is a {type(value).__name__}."
+        found = (
+            ""
+            if isinstance(value, list | tuple | np.ndarray | Iterator)
+            else f" It is a {type(value).__name__}."
+        )
         raise ValueError(
             f"{name} must be numbers in a regular array, with rows of equal length.{found}"
         ) from None
@@ -82,8 +90,30 @@ class MissingExtra(ImportError):
     """An optional dependency is not installed."""
 
 
+def warn(message: str) -> None:
+    """Warn of an input, at the line of the user's program that gave it."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(currentframe())]
+    ours = list(takewhile(lambda module: module.startswith("unraveling."), modules))
+    warnings.warn(message, stacklevel=len(ours) + 1)
+
+
 def from_qiskit(value: object) -> bool:
     return any(str(kind.__module__).startswith("qiskit") for kind in type(value).__mro__)
+
+
+def subsystems(name: str, value: object, dimension: int) -> None:
+    """Refuse a `Qobj` whose `dims` do not part between the sites. Several subsystems may share a site."""
+    dims = getattr(value, "dims", None)
+    if not hasattr(value, "full") or not isinstance(dims, list):
+        return
+    cuts = {1, *np.cumprod(dims[0]).tolist()}
+    levels = value.shape[0]  # type: ignore[attr-defined]
+    needed = {dimension**sites for sites in range(round(math.log(levels, dimension)) + 1)}
+    if max(cuts) != levels or not needed <= cuts:
+        raise ValueError(
+            f"{name} is a Qobj with dims {dims[0]}, but a site has {dimension} levels. "
+            f"Set dimension, or build it with qutip.tensor from one part for each site."
+        )
 
 
 def _plain(value: object) -> object:

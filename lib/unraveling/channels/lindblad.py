@@ -20,7 +20,15 @@ def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
     if len(jumps) == 1 and (measurement := _measurement(jumps[0], strengths[0])):
         return measurement
     scaled = np.sqrt(strengths)[:, None, None] * jumps
-    return Channel(_nearest(_exponential(scaled), np.array([identity, *scaled])))
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Channel(_nearest(_exponential(scaled), np.array([identity, *scaled])))
+    except ValueError as error:
+        # The exact map is always a channel. Only rounding, which grows with the exponent, makes it none.
+        raise ValueError(
+            f"a jump operator is too strong for double precision: √(γ dt/2) L has an entry of "
+            f"{np.abs(scaled).max():.2g}. Check the units of L and γ, or lower dt."
+        ) from error
 
 
 def _measurement(jump: Matrix, strength: float) -> Channel | None:
@@ -32,7 +40,8 @@ def _measurement(jump: Matrix, strength: float) -> Channel | None:
     if gap <= 1e-6 * np.abs(values).max() or np.minimum(values - low, high - values).max() > 1e-12 * gap:
         return None
     upper = (jump - low * identity) / gap
-    p = -np.expm1(-strength * gap**2 / 2)
+    with np.errstate(over="ignore"):  # then p is 1
+        p = -np.expm1(-strength * gap**2 / 2)
     return Channel([np.sqrt(1 - p) * identity, np.sqrt(p) * upper, np.sqrt(p) * (identity - upper)])
 
 

@@ -81,9 +81,12 @@ def local_operator(name: str, operator: str | ArrayLike, dimension: int) -> tupl
         return pauli(operator), len(operator)
     if getattr(operator, "issuper", False):
         raise ValueError(f"{name} is a superoperator, but must be an operator on a site or a bond.")
+    if type(operator).__name__ == "QobjEvo":
+        raise ValueError(f"{name} is a QobjEvo. Give a constant Qobj; a term's coefficient may be f(t).")
     matrix = checks.array(name, operator)
     for width in (1, 2):
         if matrix.shape == (dimension**width,) * 2:
+            checks.subsystems(name, operator, dimension)
             return matrix, width
     raise ValueError(
         f"{name} has shape {matrix.shape}, but must be {dimension}×{dimension} for a site "

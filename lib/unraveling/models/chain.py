@@ -10,10 +10,11 @@ import numpy as np
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Reals, padded
-from unraveling.models import from_tenpy
+from unraveling.models import fermions, from_tenpy
 from unraveling.models.model import Noise, Sites, Step
 from unraveling.models.splitting import Splitting
 from unraveling.models.states import Pure, Tensors, tensors_of
+from unraveling.models.tenpy_sites import TenpySites, is_model
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate
 
 MOST_STEPS = 10**7
@@ -28,7 +29,8 @@ class Chain:
     number for each site or bond, or a function of time that returns either. A step takes a
     function's value at its middle, read here. A run reads it at further times, to judge the step.
     Steps last `dt`, and also end at each of `breakpoints` and at `time`.
-    A TeNPy model may stand for the Hamiltonian, or among its terms.
+    A TeNPy model may stand for the Hamiltonian, or among its terms. An operator may then be one of its
+    site's, such as "Sm", and a jump that adds or removes a fermion gets its Jordan-Wigner string.
     `initial` is a string of levels, a list of one-site vectors, a whole vector or a TeNPy `MPS`.
 
     A step is second order in dt: even bonds (dt/2), noise (dt/2) from left to right,
@@ -49,6 +51,7 @@ class Chain:
     dt: float = 0.05
     breakpoints: Sequence[float] = ()
     tensors: Tensors = field(init=False, repr=False)
+    tenpy_sites: TenpySites | None = field(init=False, repr=False)
     grid: Reals = field(init=False, repr=False)
     _hamiltonian: list[Term] = field(init=False, repr=False)
     _jumps: list[Term] = field(init=False, repr=False)
@@ -60,7 +63,7 @@ class Chain:
             dimension=checks.integer("dimension", self.dimension, 2),
             periodic=checks.flag("periodic", self.periodic),
             hamiltonian=as_terms(
-                "hamiltonian", [self.hamiltonian] if hasattr(self.hamiltonian, "lat") else self.hamiltonian
+                "hamiltonian", [self.hamiltonian] if is_model(self.hamiltonian) else self.hamiltonian
             ),
             jumps=as_terms("jumps", self.jumps),
             time=checks.real("time", self.time, 0),
@@ -68,24 +71,28 @@ class Chain:
             breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
         )
         grid = _grid(self.time, self.dt, self.breakpoints)
-        terms = [each for term in self.hamiltonian for each in self._expanded(term)]
-        where = self.size, self.dimension, self.periodic, (grid[:-1] + grid[1:]) / 2 if self.time else grid
+        times = (grid[:-1] + grid[1:]) / 2 if self.time else grid
+        terms = [each for term in self.hamiltonian for each in self._expanded(term, times)]
+        tensors = tensors_of("initial", self.initial, self.size, self.dimension)
+        sites = TenpySites.of(*self.hamiltonian, self.initial)
+        where = self.size, self.dimension, self.periodic, times, sites
+        hamiltonian = tabulate("hamiltonian", terms, *where)
+        jumps = tabulate("jumps", self.jumps, *where)
+        check_hamiltonian(hamiltonian)
+        check_jumps(jumps)
+        if sites and sites.parities.any():
+            fermions.check_hamiltonian(hamiltonian, sites.parities, self.periodic)
+            jumps = fermions.marked(jumps, hamiltonian, tensors, sites.parities, self.periodic)
         checks.store(
-            self,
-            grid=grid,
-            tensors=tensors_of("initial", self.initial, self.size, self.dimension),
-            _hamiltonian=tabulate("hamiltonian", terms, *where),
-            _jumps=tabulate("jumps", self.jumps, *where),
+            self, grid=grid, tensors=tensors, tenpy_sites=sites, _hamiltonian=hamiltonian, _jumps=jumps
         )
-        check_hamiltonian(self._hamiltonian)
-        check_jumps(self._jumps)
 
-    def _expanded(self, term: Any) -> Terms:
-        if not hasattr(term, "lat"):
+    def _expanded(self, term: Any, times: Reals) -> Terms:
+        if not is_model(term):
             return [term]
         if self.periodic:
             raise ValueError("a TeNPy model gives an open chain, and periodic is True.")
-        return from_tenpy.hamiltonian(term, self.size, self.dimension)
+        return from_tenpy.hamiltonian(term, self.size, self.dimension, times)
 
     @property
     def random(self) -> bool:

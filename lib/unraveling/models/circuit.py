@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from unraveling.channels.operators import Reals, local_operator
 from unraveling.models.fusion import Placed, fused
 from unraveling.models.model import Step
 from unraveling.models.states import Pure, Tensors, tensors_of
+from unraveling.models.tenpy_sites import TenpySites
 
 BARRIER = "barrier"
 
@@ -48,6 +49,8 @@ class Circuit:
     readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
     tensors: Tensors = field(init=False, repr=False)
     layers: list[list[Placed]] = field(init=False, repr=False)
+    # Where a transpiler has put each qubit, if the user has not said which numbering is meant.
+    unread_layout: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     periodic, random, all_channels = False, False, ()
 
@@ -79,11 +82,24 @@ class Circuit:
         )
 
     @classmethod
-    def from_qiskit(cls, circuit: Any | str | PathLike[str], noise_model: Any = None) -> Circuit:
+    def from_qiskit(
+        cls,
+        circuit: Any | str | PathLike[str],
+        noise_model: Any = None,
+        *,
+        qubits: Literal["physical", "virtual"] | None = None,
+    ) -> Circuit:
         """Return a Qiskit `QuantumCircuit`, or OpenQASM, with the errors of an Aer `NoiseModel`.
 
         Qubit k is site k. A barrier ends a layer that is not empty, whatever its qubits. Final measurements
         set `measured`, in the order of their classical bits, and readout errors set `readout`.
+
+        Args:
+            circuit: A `QuantumCircuit`, or OpenQASM 2 or 3 as a path or as text.
+            noise_model: Its errors act where they do in Aer.
+            qubits: How to number the sites of a transpiled circuit. "physical" keeps the device's numbers.
+                With "virtual", site k ends with qubit k of the circuit before transpiling, and ancillas come
+                last. The default is "physical", with a warning if that may not be what an observable means.
 
         >>> from qiskit import QuantumCircuit
         >>> bell = QuantumCircuit(2)
@@ -91,9 +107,20 @@ class Circuit:
         >>> Circuit.from_qiskit(bell)
         Circuit(size=2, dimension=2, measured=(0, 1))
         """
-        from unraveling.models.from_qiskit import arguments
+        from unraveling.models import from_qiskit
 
-        return cls(**arguments(circuit, noise_model))
+        if qubits not in (None, "physical", "virtual"):
+            raise checks.unknown("numbering of qubits", qubits, ["physical", "virtual"])
+        circuit = from_qiskit.loaded(circuit)
+        layout = from_qiskit.layout(circuit)
+        result = cls(**from_qiskit.arguments(circuit, noise_model, layout if qubits == "virtual" else ()))
+        if qubits is None and layout != tuple(range(len(layout))):
+            checks.store(result, unread_layout=layout)
+        return result
+
+    @cached_property
+    def tenpy_sites(self) -> TenpySites | None:
+        return TenpySites.of(self.initial)
 
     @property
     def grid(self) -> Reals:
@@ -119,6 +146,8 @@ class Circuit:
         if isinstance(action, Channel) or getattr(action, "issuper", False):
             channel = Channel.of(action)
         else:
+            if hasattr(action, "full") and getattr(action, "dims", [[]])[0] == [d ** len(sites)]:
+                action = action.full()  # the sites tell what flat dims leave open
             gate = local_operator(f"the gate of {name}", action, d)[0]
             if np.abs(gate.conj().T @ gate - np.eye(len(gate))).max() > TOLERANCE / len(gate):
                 raise ValueError(f"the gate of {name} is not unitary. Give Kraus operators as a Channel.")

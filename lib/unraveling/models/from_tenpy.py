@@ -1,59 +1,117 @@
-"""TeNPy's models and states as plain arrays.
+"""TeNPy's models and states as plain arrays, with the levels in our order."""
 
-TeNPy orders a site's levels by its kind and by its conserved charges. Here a spin's level 0 is always
-"up", as for the Pauli matrices and in QuTiP, and any other site has the order that it has with no charges.
-"""
-
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unraveling.channels.operators import Matrix
+from unraveling.channels.operators import Matrix, Reals
+from unraveling.models.tenpy_sites import TenpySites, dense, our_order
+from unraveling.models.terms import Terms
+
+Entry = tuple[int, int]  # a row and a column of a bond's matrix
 
 
 def tensors(name: str, psi: Any, size: int, dimension: int) -> tuple[Matrix, ...]:
     """Return the right isometries of a finite MPS."""
     if psi.bc != "finite" or "q" in psi.get_B(0, None).get_leg_labels():
         raise ValueError(f"{name} must be a pure MPS with bc='finite'.")
-    _check_sites(name, psi.sites, size, dimension)
+    TenpySites(psi.sites, psi.unit_cell_width).check(name, size, dimension)
     psi = psi.copy()
-    psi.canonical_form()
-    arrays = (psi.get_B(i).transpose(["vL", "p", "vR"]).to_ndarray() for i in range(size))
-    return tuple(a[:, _order(site)].astype(complex) for a, site in zip(arrays, psi.sites, strict=True))
+    if size > 1:  # TeNPy has no canonical form of one site
+        psi.canonical_form()
+    arrays = [psi.get_B(i).transpose(["vL", "p", "vR"]).to_ndarray() for i in range(size)]
+    if size == 1:
+        arrays[0] = arrays[0] / np.linalg.norm(arrays[0])
+    return tuple(a[:, our_order(site)].astype(complex) for a, site in zip(arrays, psi.sites, strict=True))
 
 
-def hamiltonian(model: Any, size: int, dimension: int) -> list[tuple[Matrix, NDArray[np.float64]]]:
-    """Return a nearest-neighbour model as terms: each distinct bond operator, and the bonds that have it."""
+def hamiltonian(model: Any, size: int, dimension: int, times: Reals) -> Terms:
+    """Return a nearest-neighbour model as terms on bonds. One with the option `time` is read at `times`."""
     if model.lat.bc_MPS != "finite":
         raise ValueError(f"the TeNPy model must have bc_MPS='finite', not {model.lat.bc_MPS!r}.")
+    TenpySites(model.lat.mps_sites(), model.lat.mps_unit_cell_width).check("the TeNPy model", size, dimension)
+    if size == 1:
+        raise ValueError("a TeNPy model needs two sites or more. Give the Hamiltonian of one as a matrix.")
+    matrices = _bond_matrices(model)
+    if "time" in getattr(model, "options", ()) and (terms := _Drive(model).terms(matrices, times)):
+        return terms
+    distinct: dict[bytes, tuple[Matrix, Reals]] = {}  # each matrix, and the bonds that have it
+    for bond, matrix in matrices.items():
+        distinct.setdefault(matrix.tobytes(), (matrix, np.zeros(size - 1)))[1][bond] = 1
+    return list(distinct.values())
+
+
+class _Drive:
+    """A model that TeNPy builds anew for each time, as its own time-dependent algorithms do."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.bonds = model.lat.N_sites - 1
+        self.known: dict[float, dict[Entry, Matrix]] = {}
+
+    def terms(self, matrices: dict[int, Matrix], times: Reals) -> Terms:
+        """Return a term for each entry of the bonds' matrices, or none if they never change."""
+        given = self._entries(matrices)
+        if not _equal(given, self._at(self.model.options["time"])):
+            raise ValueError(
+                "the TeNPy model has the option 'time', but its options do not give it again, so its drive "
+                "cannot be followed. Was it changed after it was built? Add all terms in init_terms."
+            )
+        tables = [self._at(time) for time in times.tolist()]
+        if all(_equal(given, table) for table in tables):
+            return []
+        levels = np.eye(self.model.lat.mps_sites()[0].dim ** 2)
+        entries = sorted(set().union(*tables))
+        return [(np.outer(levels[i], levels[j]), partial(self._coefficient, (i, j))) for i, j in entries]
+
+    def _coefficient(self, entry: Entry, time: float) -> Matrix:
+        return self._at(time).get(entry, np.zeros(self.bonds))
+
+    def _at(self, time: float) -> dict[Entry, Matrix]:
+        if time not in self.known:
+            model = copy(self.model)
+            model.options = model.options.copy()  # TeNPy writes the new time into them
+            self.known[time] = self._entries(_bond_matrices(model.update_time_parameter(time)))
+        return self.known[time]
+
+    def _entries(self, matrices: dict[int, Matrix]) -> dict[Entry, Matrix]:
+        """Return the entries that are not zero, each with its value on every bond."""
+        entries: dict[Entry, Matrix] = {}
+        for bond, matrix in matrices.items():
+            for i, j in np.argwhere(matrix).tolist():
+                entries.setdefault((i, j), np.zeros(self.bonds, complex))[bond] = matrix[i, j]
+        return entries
+
+
+def _equal(first: dict[Entry, Matrix], second: dict[Entry, Matrix]) -> bool:
+    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)
+
+
+def _bond_matrices(model: Any) -> dict[int, Matrix]:
     sites = model.lat.mps_sites()
-    _check_sites("the TeNPy model", sites, size, dimension)
+    operators = enumerate(_bond_operators(model)[1:])  # TeNPy's bond i ends at site i
+    return {bond: dense(op, *sites[bond : bond + 2]) for bond, op in operators if op is not None}
+
+
+def _bond_operators(model: Any) -> list[Any]:
+    import tenpy
+
+    if isinstance(model, tenpy.NearestNeighborModel):
+        return model.H_bond
+    # Grouping a model's sites renews its MPO, but leaves its couplings on the old sites.
+    size = model.lat.N_sites
     try:
-        operators = getattr(model, "H_bond", None) or model.calc_H_bond()
-    except (ValueError, AssertionError, AttributeError) as error:
+        if isinstance(model, tenpy.CouplingModel) and size == model.all_coupling_terms().L:
+            return model.calc_H_bond()
+        if isinstance(model, tenpy.MPOModel):
+            model = copy(model)
+            model.explicit_plus_hc = model.H_MPO.explicit_plus_hc  # TeNPy looks for it here
+            return model.calc_H_bond_from_MPO()
+    except (ValueError, AssertionError) as error:
         raise ValueError(
-            f"the TeNPy model must couple only nearest neighbours on an open chain: {error}"
+            f"the TeNPy model must couple only nearest neighbours on an open chain. "
+            f"Its method group_sites may bring that about. TeNPy says: {error}"
         ) from None
-    terms: dict[bytes, tuple[Matrix, NDArray[np.float64]]] = {}
-    for bond, operator in enumerate(operators[1:]):
-        if operator is not None:
-            orders = [_order(site) for site in sites[bond : bond + 2]] * 2
-            array = operator.transpose(["p0", "p1", "p0*", "p1*"]).to_ndarray()[np.ix_(*orders)]
-            matrix = array.reshape(dimension**2, -1).astype(complex)
-            terms.setdefault(matrix.tobytes(), (matrix, np.zeros(size - 1)))[1][bond] = 1
-    return list(terms.values())
-
-
-def _check_sites(name: str, sites: list[Any], size: int, dimension: int) -> None:
-    if len(sites) != size:
-        raise ValueError(f"{name} has {len(sites)} sites, but size is {size}.")
-    if wrong := {site.dim for site in sites} - {dimension}:
-        raise ValueError(f"{name} has a site of {wrong.pop()} levels, but dimension is {dimension}.")
-
-
-def _order(site: Any) -> NDArray[np.intp]:
-    """Return TeNPy's index of each of our levels."""
-    if {"up", "down"} <= set(site.state_labels) and "empty" not in site.state_labels:
-        return np.argsort(-site.Sz.to_ndarray().diagonal().real)
-    return np.argsort(site.perm)
+    raise ValueError(f"the TeNPy model {type(model).__name__} has no H_bond, couplings or H_MPO to read.")

@@ -9,8 +9,10 @@ import numpy as np
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Operators, Reals
+from unraveling.models.chain import MOST_STEPS
 from unraveling.models.model import Layer, Noise, Step, bonds
 from unraveling.models.states import Pure, Tensors, tensors_of
+from unraveling.models.tenpy_sites import TenpySites
 from unraveling.seeds import Stream, generator
 
 _BATCH = 32  # layers whose gates are drawn in one call; the gates do not depend on it
@@ -42,6 +44,8 @@ class RandomCircuit:
             periodic=checks.flag("periodic", self.periodic),
             gate_seed=None if self.gate_seed is None else checks.integer("gate_seed", self.gate_seed, 0),
         )
+        if self.depth > MOST_STEPS:
+            raise ValueError(f"depth is {self.depth:,}, and the limit is {MOST_STEPS:,}.")
         if self.periodic and self.size % 2:
             raise ValueError(f"bricks close into a ring only at an even size, not {self.size}.")
         checks.store(self, tensors=tensors_of("initial", self.initial, self.size, self.dimension))
@@ -53,6 +57,10 @@ class RandomCircuit:
     @property
     def random(self) -> bool:
         return self.gate_seed is None
+
+    @cached_property
+    def tenpy_sites(self) -> TenpySites | None:
+        return TenpySites.of(self.initial)
 
     @property
     def grid(self) -> Reals:

@@ -8,8 +8,12 @@ import numpy as np
 from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
 from unraveling.channels.operators import Operators, exponential
+from unraveling.models.fermions import with_strings
+from unraveling.models.fusion import fused
 from unraveling.models.model import Layer, Noise, Operation, Sites, Stage, Step, bonds
 from unraveling.models.terms import Term, total
+
+Operations = tuple[Operation, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,9 @@ class Splitting:
         even, odd, last = slice(0, seam, 2), slice(1, seam, 2), slice(seam, None)
         steps: list[Step] = []
         closing = None
-        for k, ((forward, backward), pairs) in enumerate(zip(noise, self._half_steps(2), strict=True)):
+        on_bonds = self._half_steps(2)
+        of_fermions = self._fermion_jumps()
+        for k, (forward, backward) in enumerate(noise):
             repeats = self._repeats(self.hamiltonian, k)
             if repeats and self._repeats(self.hamiltonian, k - 1) and self._repeats(self.jumps, k):
                 steps.append(steps[-1])
@@ -45,14 +51,17 @@ class Splitting:
                 inner = [Layer(supports[last], half[last]), *inner, Layer(supports[last], half[last])]
             jumps = [
                 Operation(sites, (Stage(channel, (0, 1)),))
-                for sites, channel in zip(supports, pairs, strict=False)
+                for sites, channel in zip(supports, on_bonds[k], strict=False)
                 if len(channel.kraus) > 1
             ]
-            last_gates = Layer((), half[:0]) if jumps else inner.pop()
+            before, after = of_fermions[k]
+            last_gates = Layer((), half[:0]) if jumps or after else inner.pop()
             middle: list[Layer | Operation] = [
+                *before,
                 *jumps[::-1],
                 *inner,
                 *jumps,
+                *after,
                 last_gates._replace(noise=backward),
             ]
             steps.append(Step((Layer(supports[even], opening, forward), *middle), (closing,)))
@@ -66,9 +75,27 @@ class Splitting:
             noise.append(noise[-1] if noise and row is noise[-1][0].channels else halves(row))
         return noise
 
-    def _half_steps(self, width: int) -> list[tuple[Channel, ...]]:
+    def _fermion_jumps(self) -> list[tuple[Operations, Operations]]:
+        """Return, for each step, the jumps with strings in its first half, and mirrored in its second."""
+        parities = next((term.parities for term in self.jumps if term.parities is not None), None)
+        if parities is None:
+            return [((), ())] * len(self.durations)
+        places = *((site,) for site in range(self.size)), *bonds(self.size, self.periodic)
+
+        @cache
+        def halves(channels: tuple[Channel, ...]) -> tuple[Operations, Operations]:
+            noisy = [(c, sites) for c, sites in zip(channels, places, strict=True) if len(c.kraus) > 1]
+            placed = with_strings(noisy, parities)
+            first, second = fused([placed, placed[::-1]], self.dimension)
+            return first, second
+
+        rows = zip(self._half_steps(1, strings=True), self._half_steps(2, strings=True), strict=True)
+        return [halves(on_sites + on_bonds) for on_sites, on_bonds in rows]
+
+    def _half_steps(self, width: int, strings: bool = False) -> list[tuple[Channel, ...]]:
         """Return, for each step, the channel of half of it on each site or bond."""
-        terms, d = [term for term in self.jumps if term.width == width], self.dimension**width
+        terms = [t for t in self.jumps if t.width == width and (t.parities is not None) == strings]
+        d = self.dimension**width
         jumps = np.array([term.operator for term in terms]).reshape(-1, d, d)
         places = self.size if width == 1 else len(bonds(self.size, self.periodic))
         channel = cache(lambda strengths: jump_channel(jumps, np.array(strengths)))

@@ -1,14 +1,15 @@
 """Pure states that a user gives, each as a row of tensors with legs (left, site, right)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.channels.operators import Matrix
+from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.models import from_tenpy
+from unraveling.models.tenpy_sites import is_mps
 
 Pure = str | Sequence[ArrayLike] | ArrayLike | None  # or a TeNPy MPS
 Tensors = tuple[Matrix, ...]
@@ -20,24 +21,30 @@ def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
     `state` is a string or list of levels, a list of one-site vectors, a whole vector with site 0 the most
     significant, or a TeNPy MPS. None is |0…0⟩.
     """
-    if hasattr(state, "get_B"):
+    if is_mps(state):
         return from_tenpy.tensors(name, state, size, dimension)
     if state is None or isinstance(state, str):
         state = _levels(name, "0" * size if state is None else state, size, dimension)
-    if getattr(state, "isket", True) is False:
-        raise ValueError(f"{name} must be a pure state, and this Qobj is not a ket.")
+    _check_ket(name, state, dimension)
     vectors = checks.array(name, state)
+    if _is_density_matrix(vectors, size, dimension):
+        raise ValueError(
+            f"{name} looks like a density matrix, but must be a pure state. Average over runs from its "
+            f"eigenvectors. If its rows are meant as the sites' vectors, normalise them."
+        )
     if vectors.shape == (size,) and np.isin(vectors, range(dimension)).all():
         vectors = np.eye(dimension, dtype=complex)[vectors.real.astype(int)]
     if vectors.ndim > 1 and vectors.shape[-1] == 1:  # column vectors
         vectors = vectors[..., 0]
     if vectors.shape == (dimension**size,) and vectors.any():
+        vectors = _near_one(vectors)
         return _factorised(vectors / np.linalg.norm(vectors), size, dimension)
     if vectors.shape != (size, dimension):
         raise ValueError(
             f"{name} has shape {vectors.shape}, but must be a string of {size} levels, {size} vectors of "
             f"length {dimension}, a vector of length {dimension}^{size} that is not zero, or a TeNPy MPS."
         )
+    vectors = _near_one(vectors)
     norms = np.linalg.norm(vectors, axis=1, keepdims=True)
     if not norms.all():
         raise ValueError(f"{name} has the zero vector on site {norms.argmin()}.")
@@ -54,6 +61,49 @@ def contracted(tensors: Sequence[Matrix]) -> Matrix:
     for tensor in tensors[1:]:
         result = result.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
     return result.reshape([tensor.shape[1] for tensor in tensors])
+
+
+def diagonal_expectation(tensors: Sequence[Matrix], diagonals: Iterable[Matrix]) -> complex:
+    """Return the expectation of a product of diagonal operators, one on each site."""
+    weighted = plain = np.ones((1, 1))  # (bra, ket)
+    for tensor, diagonal in zip(tensors, diagonals, strict=True):
+        bra = tensor.conj()
+        weighted = np.tensordot(bra, np.tensordot(weighted, diagonal[:, None] * tensor, 1), ((0, 1), (0, 1)))
+        plain = np.tensordot(bra, np.tensordot(plain, tensor, 1), ((0, 1), (0, 1)))
+    return weighted.item() / plain.item()
+
+
+def _check_ket(name: str, state: Any, dimension: int) -> None:
+    """Read what the objects of QuTiP and Qiskit say of themselves."""
+    if getattr(state, "isket", True) is False:
+        raise ValueError(f"{name} must be a pure state, and this Qobj is not a ket.")
+    if hasattr(state, "isket") and len(state.dims[0]) > 1:  # the length of a flat ket tells enough
+        checks.subsystems(name, state, dimension)
+    if checks.from_qiskit(state):
+        from qiskit.quantum_info import Statevector
+
+        if not isinstance(state, Statevector):
+            raise ValueError(f"{name} is Qiskit's {type(state).__name__}, but must be a pure Statevector.")
+
+
+def _is_density_matrix(matrix: Matrix, size: int, dimension: int) -> bool:
+    """With as many sites as levels, one site's ρ has the shape of a list of one-site vectors."""
+    if matrix.shape not in [(dimension, dimension), (dimension**size,) * 2]:
+        return False
+    if abs(matrix.trace() - 1) > 1e-6 or not is_hermitian(matrix):
+        return False
+    if matrix.shape != (size, dimension):
+        return True
+    weights = np.linalg.eigvalsh(matrix)
+    both_readings_agree = weights[-1] > 1 - 1e-12 and not matrix.imag.any()
+    return weights[0] > -1e-6 and not both_readings_agree
+
+
+def _near_one(vectors: Matrix) -> Matrix:
+    """Scale each vector by a power of two, which rounds nothing, so that its norm cannot overflow."""
+    parts = np.ascontiguousarray(vectors).view(float)
+    exponents = np.frexp(np.abs(parts).max(axis=-1, keepdims=True))[1]
+    return np.ldexp(parts, -exponents).view(complex)
 
 
 def _levels(name: str, text: str, size: int, dimension: int) -> list[int]:

@@ -1,14 +1,16 @@
 """The terms of a Lindblad equation, checked and tabulated on a time grid."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from inspect import signature
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.channels.operators import Matrix, Reals, is_hermitian, local_operator
+from unraveling.channels.operators import Matrix, Reals, is_hermitian
 from unraveling.models.model import bonds
+from unraveling.models.tenpy_sites import Parities, TenpySites, is_pauli_letters, read_operator
 
 Coefficient = ArrayLike | Callable[[float], ArrayLike]
 Terms = Sequence[tuple[str | ArrayLike, Coefficient]]
@@ -22,6 +24,8 @@ class Term(NamedTuple):
     width: int
     values: Matrix  # (time, site or bond), with a single row if it is constant
     function: Callable[[float], ArrayLike] | None = None  # that gave the values, if they depend on time
+    is_pauli: bool = False  # given as letters, and so a spin operator even among fermions
+    parities: Parities | None = None  # of all sites' levels, if the operator takes a Jordan-Wigner string
 
     def at(self, step: int) -> Matrix:
         return self.values[step % len(self.values)]
@@ -33,7 +37,15 @@ def as_terms(kind: str, terms: Terms | None) -> Terms:
     return () if terms is None else tuple(terms)
 
 
-def tabulate(kind: str, terms: Terms, size: int, dimension: int, periodic: bool, times: Reals) -> list[Term]:
+def tabulate(
+    kind: str,
+    terms: Terms,
+    size: int,
+    dimension: int,
+    periodic: bool,
+    times: Reals,
+    sites: TenpySites | None = None,
+) -> list[Term]:
     """Evaluate (operator, coefficient) pairs at `times`."""
     table = []
     for index, term in enumerate(terms):
@@ -42,15 +54,34 @@ def tabulate(kind: str, terms: Terms, size: int, dimension: int, periodic: bool,
             raise ValueError(f"{name} must be a pair such as ('Z', 0.5), not {term!r}.")
         operator, coefficient = term
         name += f" ({operator!r})" if isinstance(operator, str) else ""
-        matrix, width = local_operator(f"the operator of {name}", operator, dimension)
+        matrix, width = read_operator(f"the operator of {name}", operator, dimension, sites)
         place, count = ("site", size) if width == 1 else ("bond", len(bonds(size, periodic)))
         if callable(coefficient):
+            _check_function(name, coefficient)
             rows = [_row(f"{name} at t = {t:g}", coefficient(t), place, count) for t in times.tolist()]
         else:
             rows = [_row(name, coefficient, place, count)]
         function = coefficient if callable(coefficient) else None
-        table.append(Term(name, matrix, width, np.array(rows), function))
+        table.append(
+            Term(name, matrix, width, np.array(rows), function, is_pauli_letters(operator, dimension))
+        )
     return table
+
+
+def _check_function(name: str, function: Callable[..., object]) -> None:
+    if hasattr(function, "isoper"):  # QuTiP's operators can be called too
+        raise ValueError(f"{name} must be (operator, coefficient), but its coefficient is a QuTiP operator.")
+    try:
+        parameters = signature(function)
+    except ValueError:  # compiled functions may not tell
+        return
+    try:
+        parameters.bind(0.0)
+    except TypeError:
+        raise ValueError(
+            f"the coefficient of {name} must be a function of time alone, but takes {parameters}. "
+            f"For QuTiP's f(t, args), give lambda t: f(t, args)."
+        ) from None
 
 
 def _row(name: str, coefficient: object, place: str, count: int) -> Matrix:

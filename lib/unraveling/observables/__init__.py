@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.operators import is_pauli
 from unraveling.models.model import Model
+from unraveling.models.tenpy_sites import sites_of
 from unraveling.names import gathered
+from unraveling.observables import paulis
+from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.local import Local
 from unraveling.observables.observable import Observable
-from unraveling.observables.strings import PauliSum, Product
+from unraveling.observables.strings import Product
 from unraveling.observables.whole import Function
 
 Request = str | Observable | ArrayLike | Callable[[Any], ArrayLike]
@@ -39,7 +42,20 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
         for dim, labels in observable.coordinates(model).items():
             if dims.setdefault(dim, list(labels)) != list(labels):
                 raise ValueError(f"{name!r} has other values of {dim!r} than an observable before it.")
+    _warn_of_layout(observables, model)
     return observables
+
+
+def _warn_of_layout(observables: dict[str, Observable], model: Model) -> None:
+    """The transpiler moves measurements along with the qubits, but it knows nothing of our observables."""
+    layout = getattr(model, "unread_layout", None)
+    readings = (Bitstrings, Probability) if getattr(model, "measured", None) else ()
+    if layout and (names := [name for name, each in observables.items() if not isinstance(each, readings)]):
+        checks.warn(
+            f"the transpiler has moved the circuit's qubits 0, 1, … to {list(layout)}, and {names[0]!r} "
+            f"counts the device's qubits. Give from_qiskit qubits='virtual' to number the sites as before "
+            f"transpiling, or qubits='physical' to keep the device's numbers."
+        )
 
 
 def _name(request: object) -> str:
@@ -60,13 +76,18 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
     if isinstance(request, Observable):
         return request
     if isinstance(request, str) and not is_pauli(request):
-        if request not in NAMED:
-            raise checks.unknown("observable", request, [*NAMED, "X", "Y", "Z", "ZZ"])
-        return NAMED[request]()
+        if request in NAMED:
+            return NAMED[request]()
+        sites = sites_of(model)
+        if not sites or not sites.has(request):
+            own = sorted(sites.sites[0].opnames) if sites else []
+            raise checks.unknown("observable", request, [*NAMED, "X", "Y", "Z", "ZZ", *own])
+        return Local.on(model, name, request)
     if isinstance(request, str) and len(request) > 2:
         return Product(request)
-    if type(request).__name__ in ("SparsePauliOp", "Pauli"):
-        return PauliSum.on(model, name, request)
-    if callable(request) and not hasattr(request, "full") and not checks.from_qiskit(request):  # operators
+    if observable := paulis.from_qiskit(model, name, request):
+        return observable
+    is_operator = hasattr(request, "isoper") or checks.from_qiskit(request)  # some of them can be called
+    if callable(request) and not is_operator:
         return Function(request)
     return Local.on(model, name, request)  # type: ignore[arg-type]

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from unraveling.channels.operators import Matrix, is_hermitian, local_operator
+from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.models.model import Model, Sites, bonds
+from unraveling.models.tenpy_sites import read_operator, sites_of
+from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 
 
@@ -21,7 +23,11 @@ class Local(Observable):
 
     @classmethod
     def on(cls, model: Model, name: str, operator: str | ArrayLike) -> Local:
-        return cls(*local_operator(f"the observable {name!r}", operator, model.dimension))
+        name = f"the observable {name!r}"
+        matrix, width = read_operator(name, operator, model.dimension, sites_of(model))
+        if (parities := fermions.parities_of(model)) is not None:
+            fermions.check_even(name, [operator], [matrix], parities)
+        return cls(matrix, width)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         return {"site" if self.width == 1 else "bond": range(len(self._supports(model)))}

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling.channels.operators import Matrix, is_hermitian, local_operator
+from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.models.model import Model
+from unraveling.models.tenpy_sites import read_operator, sites_of
+from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 
 
@@ -20,7 +22,8 @@ class Product(Observable):
     """⟨A_i B_j …⟩, for a Pauli string or a list of one-site matrices on `sites`.
 
     With no `sites` it stands at every place along the chain, with dim `window_n` for n operators.
-    A string as long as the chain gives one number.
+    A string as long as the chain gives one number. On TeNPy's sites the list may hold their operators'
+    names, and those of fermions get their Jordan-Wigner strings: `Product(["Cd", "C"], sites=[0, 5])`.
 
     >>> Product("XZ", sites=[0, 5]).name
     'X0_Z5'
@@ -49,8 +52,18 @@ class Product(Observable):
         if (count := len(self.operators)) > model.size:
             raise ValueError(f"{self.name} has {count} operators, but there are only {model.size} sites.")
         sites = range(count) if count == model.size and not self.sites else self.sites
-        matrices = [_on_a_site(self.name, each, model) for each in self.operators]
-        return replace(self, operators=matrices, sites=sites and checks.sites(self.name, sites, model.size))
+        sites = sites and checks.sites(self.name, sites, model.size)
+        given = list(self.operators)
+        matrices = [_on_a_site(self.name, each, model) for each in given]
+        parities = fermions.parities_of(model)
+        if parities is not None and (sites or fermions.check_even(self.name, given, matrices, parities)):
+            if model.periodic and not sites:
+                raise ValueError(f"a {self.name} of fermions cannot slide round a ring. Give its sites.")
+            by_site = dict(zip(sites or range(count), matrices, strict=True))
+            factors = fermions.with_strings(self.name, given, by_site, parities)
+            matrices = list(factors.values())
+            sites = sites and tuple(factors)
+        return replace(self, operators=matrices, sites=sites)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         count = len(self.operators)
@@ -95,7 +108,8 @@ class Correlation(Observable):
     """⟨A_i B_j⟩ for all pairs of sites, with dims (site, other). By default B = A.
 
     On one site it is ⟨AB⟩, or its real part if both are Hermitian. The connected correlation is not linear
-    in the state, so form it from the means: not trajectory by trajectory.
+    in the state, so form it from the means: not trajectory by trajectory. On TeNPy's sites an operator may be
+    named, and those of fermions get their Jordan-Wigner strings: `Correlation("Cd", "C")`.
 
     >>> Correlation("Z").name
     'Z_Z'
@@ -109,9 +123,13 @@ class Correlation(Observable):
         pair = self.first, self.first if self.second is None else self.second
         return "{}_{}".format(*pair) if all(isinstance(each, str) for each in pair) else "correlation"
 
-    def prepared(self, model: Model) -> Correlation:
+    def prepared(self, model: Model) -> Observable:
         pair = self.first, self.first if self.second is None else self.second
-        return Correlation(*(_on_a_site(self.name, each, model) for each in pair))
+        first, second = (_on_a_site(self.name, each, model) for each in pair)
+        parities = fermions.parities_of(model)
+        if parities is not None and fermions.check_even(self.name, pair, [first, second], parities):
+            return fermions.FermionCorrelation(first, second, np.diag((-1 + 0j) ** parities[0]))
+        return Correlation(first, second)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         return dict.fromkeys(["site", "other"], range(model.size))
@@ -126,7 +144,7 @@ class Correlation(Observable):
 
 
 def _on_a_site(name: str, operator: Any, model: Model) -> Matrix:
-    matrix, width = local_operator(f"each operator of {name}", operator, model.dimension)
+    matrix, width = read_operator(f"each operator of {name}", operator, model.dimension, sites_of(model))
     if width != 1:
         raise ValueError(f"each operator of {name} must act on one site.")
     return matrix

@@ -106,9 +106,12 @@ class Result:
         if name not in self.samples or "shot" not in self.samples[name].dims:
             raise ValueError(f"the result has no bit strings called {name!r}. Ask for Bitstrings(shots).")
         times = self.samples["time"].values
-        if not len(found := [-1] if time is None else np.flatnonzero(np.isclose(times, time)).tolist()):
-            raise ValueError(f"nothing was recorded at time {time}. The times are {times.tolist()}.")
-        bits = self.samples[name].values[:, found[0], :, :: -1 if little_endian else 1]
+        time = times[-1] if time is None else checks.real("time", time)
+        nearest = np.abs(times - time).argmin()
+        # Times have units, so only a relative tolerance means anything.
+        if not np.isclose(times[nearest], time, rtol=1e-5, atol=1e-12 * times[-1]):
+            raise ValueError(f"nothing was recorded at time {time:g}. The times are {times.tolist()}.")
+        bits = self.samples[name].values[:, nearest, :, :: -1 if little_endian else 1]
         return Counter("".join(map(str, shot)) for shot in bits.reshape(-1, bits.shape[-1]).tolist())
 
     def plot(self, *names: str) -> Any:
