@@ -21,7 +21,7 @@ from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.models.states import Tensors, largest_bond
-
+from unraveling.models.terms import Term
 
 # Goes up when a change moves any trajectory by more than rounding. tests/golden pins each version.
 NUMERICS = 1
@@ -61,7 +61,7 @@ def _state(value: Any) -> dict[str, Any]:
             "steps": [len(steps), _distinct(steps)],
             "initial": _initial(value.tensors),
             "hamiltonian": [[t.operator, _coefficients(t.values, steps)] for t in value._hamiltonian],
-            "jumps": [[t.operator, _coefficients(t.values, steps)] for t in value._jumps],
+            "jumps": [_jump(term, steps) for term in value._jumps],
         }
     if kind is RandomCircuit:
         return _options(value, "initial") | {"initial": _initial(value.tensors)}
@@ -89,6 +89,11 @@ def _options(value: Any, *omitted: str) -> dict[str, Any]:
     """Return the fields that are not at their default, so that a new option moves no old hash."""
     given = {f: getattr(value, f.name) for f in fields(value) if f.init and f.name not in omitted}
     return {f.name: v for f, v in given.items() if f.default is MISSING or describe(v) != describe(f.default)}
+
+
+def _jump(term: Term, steps: NDArray[Any]) -> list[Any]:
+    parts = [term.operator, _coefficients(term.values, steps)]
+    return parts if term.parities is None else [*parts, {"parities": term.parities}]
 
 
 def _initial(tensors: Tensors) -> Any:
