@@ -95,23 +95,36 @@ def _bond_matrices(model: Any) -> dict[int, Matrix]:
     return {bond: dense(op, *sites[bond : bond + 2]) for bond, op in operators if op is not None}
 
 
+def _is_regrouped(model: Any) -> bool:
+    """Grouping a model's sites renews its MPO, but leaves its couplings on the old sites."""
+    return model.exp_decaying_terms.L != model.lat.N_sites
+
+
+def _check_identities(mpo: Any) -> None:
+    """TeNPy reads the bonds off an MPO as if identities stood before and after each term."""
+    for i, site in enumerate(mpo.sites):
+        tensor = mpo.get_W(i).transpose(["wL", "wR", "p", "p*"]).to_ndarray()
+        for states in mpo.IdL[i : i + 2], mpo.IdR[i : i + 2]:
+            if None not in states and not np.allclose(tensor[*states], np.eye(site.dim), rtol=0, atol=1e-12):
+                raise ValueError(f"Its MPO has no identity at IdL or IdR of site {i}.")
+
+
 def _bond_operators(model: Any) -> list[Any]:
     import tenpy
 
     if isinstance(model, tenpy.NearestNeighborModel):
         return model.H_bond
-    # Grouping a model's sites renews its MPO, but leaves its couplings on the old sites.
-    size = model.lat.N_sites
     try:
-        if isinstance(model, tenpy.CouplingModel) and size == model.all_coupling_terms().L:
+        if isinstance(model, tenpy.CouplingModel) and not _is_regrouped(model):
             return model.calc_H_bond()
         if isinstance(model, tenpy.MPOModel):
+            _check_identities(model.H_MPO)
             model = copy(model)
             model.explicit_plus_hc = model.H_MPO.explicit_plus_hc  # TeNPy looks for it here
             return model.calc_H_bond_from_MPO()
     except (ValueError, AssertionError) as error:
         raise ValueError(
-            f"the TeNPy model must couple only nearest neighbours on an open chain. "
-            f"Its method group_sites may bring that about. TeNPy says: {error}"
+            f"the TeNPy model must be a sum of terms on nearest neighbours of an open chain. "
+            f"Its method group_sites may bring that about. {error}".strip()
         ) from None
     raise ValueError(f"the TeNPy model {type(model).__name__} has no H_bond, couplings or H_MPO to read.")
