@@ -72,7 +72,7 @@ class Errors:
 
     def lookup(self, instruction: Any, qubits: Sites) -> Any:
         """An error on the very qubits goes before one on all."""
-        if self.model is None:
+        if self.model is None or _is_inlined(instruction):
             return None
         key = _key(instruction)
         default = self.model._default_quantum_errors.get(key)
@@ -83,7 +83,7 @@ class Errors:
         if self.model is None:
             return False
         if _is_native(instruction):
-            return True
+            return not _is_inlined(instruction)
         in_basis = len(qubits) > 2 and instruction.name in self.model.basis_gates
         return in_basis or self.lookup(instruction, qubits) is not None
 
@@ -133,16 +133,20 @@ def _key(instruction: Any) -> str:
 
 
 def _is_native(instruction: Any) -> bool:
-    """Say whether Aer runs an instruction without taking it apart."""
+    """Say whether Aer runs an instruction without a transpiler."""
     from qiskit_aer.backends.backend_utils import BASIS_GATES
 
-    if not _is_qiskits(instruction):
+    return _is_qiskits(instruction) and _closed_name(instruction) in (*BASIS_GATES["automatic"], "initialize")
+
+
+def _is_inlined(instruction: Any) -> bool:
+    """Say whether Aer itself takes an instruction apart, and gives the parts their errors."""
+    if not _is_native(instruction):
         return False
-    if instruction.name == "initialize":  # a state that is given as a label or a number becomes gates
-        return len(instruction.params) > 1 and isinstance(instruction.params[0], complex)
-    # An open control becomes the closed gate between X gates. A label hides all of them from their errors.
-    name = _closed_name(instruction) if instruction.label else instruction.name
-    return name in BASIS_GATES["automatic"]
+    if instruction.name == "initialize":  # with a label or a number for the state
+        return len(instruction.params) == 1 or not isinstance(instruction.params[0], complex)
+    # An open control becomes the closed gate between X gates. A label hides them all from their errors.
+    return instruction.name != _closed_name(instruction) and not instruction.label
 
 
 def _is_qiskits(instruction: Any) -> bool:

@@ -156,5 +156,6 @@ def _grid(time: float, dt: float, breakpoints: Sequence[float]) -> Reals:
         raise ValueError(f"time/dt asks for {time / dt:.3g} steps, and the limit is {MOST_STEPS:,}.")
     fixed = np.array([0, time, *(t for t in breakpoints if t < time)], float)
     nearest = np.round(fixed / dt)
-    multiples = np.setdiff1d(np.arange(np.ceil(time / dt)), nearest[np.abs(fixed / dt - nearest) < 1e-9])
+    replaced = np.unique(nearest[np.abs(fixed / dt - nearest) < 1e-9])
+    multiples = np.setdiff1d(np.arange(np.ceil(time / dt)), replaced, assume_unique=True)
     return np.union1d(fixed, multiples * dt)

@@ -1,6 +1,6 @@
 """What to ask of a state."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from inspect import isroutine
 from typing import Any
 
@@ -37,10 +37,14 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
         observable = _observable(name, request, model).prepared(model)
         if observables.setdefault(name, observable) != observable and not isinstance(request, str):
             raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
-    dims: dict[str, list[int]] = {}
+    dims: dict[str, Sequence[int]] = {}
     for name, observable in observables.items():
         for dim, labels in observable.coordinates(model).items():
-            if dims.setdefault(dim, list(labels)) != list(labels):
+            known = dims.setdefault(dim, labels)
+            # A range may be too long to write out: the run refuses it later, for its size.
+            both_ranges = isinstance(known, range) and isinstance(labels, range)
+            same = known == labels if both_ranges else list(known) == list(labels)
+            if not same:
                 raise ValueError(f"{name!r} has other values of {dim!r} than an observable before it.")
     _warn_of_layout(observables, model)
     return observables
