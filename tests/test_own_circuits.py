@@ -11,6 +11,7 @@ from qiskit.quantum_info import Kraus, Operator, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator, noise
 
 import unraveling as ur
+from qiskit_circuits import density
 from support import (
     SCHEMES,
     X,
@@ -44,10 +45,6 @@ def by_hand(size, operations, d=2):
         whole = [embed(k, sites, size, d) for k in getattr(action, "kraus", [action])]
         rho = sum(k @ rho @ k.conj().T for k in whole)
     return rho
-
-
-def density(circuit):
-    return run(circuit, engine=ur.DensityMatrix(), observables=[], keep_states=True).states[0]
 
 
 @pytest.mark.parametrize(("size", "d"), [(2, 2), (5, 2), (3, 3)])

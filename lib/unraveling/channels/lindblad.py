@@ -22,7 +22,8 @@ def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
     scaled = np.sqrt(strengths)[:, None, None] * jumps
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            return Channel(_nearest(_exponential(scaled), np.array([identity, *scaled])))
+            exact = Channel(_exponential(scaled))
+            return Channel(_nearest(exact.kraus, np.array([identity, *scaled])))
     except ValueError as error:
         # The exact map is always a channel. Only rounding, which grows with the exponent, makes it none.
         raise ValueError(

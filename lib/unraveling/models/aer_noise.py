@@ -16,6 +16,7 @@ from unraveling.models.model import Sites
 
 _RESET = [[[1, 0], [0, 0]], [[0, 1], [0, 0]]]
 _LABEL_IGNORED = "measure", "reset", "initialize", "diagonal", "multiplexer"
+_WITH_DATA = "initialize", "diagonal", "multiplexer", "pauli", "unitary"
 _IN_EVERY_BASIS = "delay", "measure", "reset", "initialize"
 
 
@@ -84,7 +85,7 @@ class Errors:
             return False
         if _is_native(instruction):
             return not _is_inlined(instruction)
-        in_basis = len(qubits) > 2 and instruction.name in self.model.basis_gates
+        in_basis = len(qubits) > 2 and _is_qiskits(instruction) and instruction.name in self.model.basis_gates
         return in_basis or self.lookup(instruction, qubits) is not None
 
     def after(self, instruction: Any, qubits: Sites) -> Channel | None:
@@ -134,9 +135,13 @@ def _key(instruction: Any) -> str:
 
 def _is_native(instruction: Any) -> bool:
     """Say whether Aer runs an instruction without a transpiler."""
+    from qiskit.circuit import Gate
     from qiskit_aer.backends.backend_utils import BASIS_GATES
 
-    return _is_qiskits(instruction) and _closed_name(instruction) in (*BASIS_GATES["automatic"], "initialize")
+    if instruction.name in _WITH_DATA:
+        return _is_qiskits(instruction)
+    # Aer goes by the name, so this holds for a gate that an OpenQASM file defines too.
+    return isinstance(instruction, Gate) and _closed_name(instruction) in BASIS_GATES["automatic"]
 
 
 def _is_inlined(instruction: Any) -> bool:
@@ -154,7 +159,7 @@ def _is_qiskits(instruction: Any) -> bool:
     from qiskit.circuit import Gate, Instruction
 
     kind = instruction.base_class
-    return kind not in (Gate, Instruction) and kind.__module__.startswith("qiskit")
+    return kind not in (Gate, Instruction) and kind.__module__.startswith("qiskit.circuit")
 
 
 def _closed_name(instruction: Any) -> str:

@@ -170,4 +170,4 @@ def _is_small_gate(instruction: Any, errors: Errors, qubits: Sites) -> bool:
 def _plain_gates() -> set[str]:
     from qiskit.circuit.library import get_standard_gate_name_mapping
 
-    return {*get_standard_gate_name_mapping(), "unitary"}
+    return {*get_standard_gate_name_mapping(), "unitary"} - {"measure", "reset", "delay"}

@@ -97,7 +97,7 @@ def _bond_matrices(model: Any) -> dict[int, Matrix]:
 
 def _is_regrouped(model: Any) -> bool:
     """Grouping a model's sites renews its MPO, but leaves its couplings on the old sites."""
-    return model.exp_decaying_terms.L != model.lat.N_sites
+    return model.lat.N_sites != model.exp_decaying_terms.L
 
 
 def _check_identities(mpo: Any) -> None:
