@@ -1,17 +1,26 @@
 """Compilation with numba. Import this module only when a kernel is needed: numba is slow to load."""
 
 import hashlib
+import pickle
+import sys
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import platformdirs
 from llvmlite import ir
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _RULE = numba.void(numba.complex128[:, :, ::1], numba.complex128[:, ::1])
 
 
@@ -19,23 +28,56 @@ _RULE = numba.void(numba.complex128[:, :, ::1], numba.complex128[:, ::1])
 def cache_folder(layer: Path) -> Path:
     """Return where machine code is kept between runs, outside the installation.
 
-    Numba does not notice when a kernel calls one in another file that has changed,
+    A kernel holds copies of those that it calls, also from other files,
     so the folder is named by the sources of all the layer's kernels. None calls another layer's.
     """
     sources = (path.read_bytes() for path in [Path(__file__), *sorted(layer.rglob("*.py"))])
-    digest = hashlib.sha256(b"".join(text for text in sources if b"unraveling.compiled" in text))
+    kernels = (text for text in sources if b"unraveling.compiled" in text or b"import numba" in text)
     base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("unraveling")  # type: ignore[attr-defined]
-    return Path(base) / digest.hexdigest()[:12]
+    return Path(base) / hashlib.sha256(b"".join(kernels)).hexdigest()[:12]
 
 
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    config: Any = numba.config
-    layer = Path(__file__).parent / function.__module__.partition(".")[2].partition(".")[0]
-    users, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder(layer))
-    try:
-        return decorator(function)
-    finally:
-        config.CACHE_DIR = users
+class MachineCode(NullCache):
+    """A function's cache: one file for each signature, processor and version of the compiler.
+
+    Numba's own cache numbers its files in an index, so two processes that compile at once can leave one
+    signature with the other's code. It also raises where nothing can be written. Here a file that is
+    missing, damaged or cannot be written only costs the time to compile.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        module = function.__module__.removeprefix("unraveling.")
+        self.folder = cache_folder(Path(__file__).parent / module.partition(".")[0])
+        self.name = f"{module}.{function.__name__}"
+
+    def path(self, signature: Any, codegen: Any) -> Path:
+        versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
+        key = repr([signature, codegen.magic_tuple(), versions])
+        return self.folder / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            content = self.path(signature, context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum, code = content[:32], content[32:]
+        if hashlib.sha256(code).digest() != checksum:
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses, which mean nothing in another process
+            return
+        code = serialize.dumps(compiled._reduce())
+        partial = self.folder / f".{uuid.uuid4().hex}.part"
+        with suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            try:
+                partial.write_bytes(hashlib.sha256(code).digest() + code)
+                partial.replace(self.path(signature, compiled.codegen))
+            finally:
+                partial.unlink(missing_ok=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -45,12 +87,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     the process that compiles and those that load from the cache would also differ in the last bits.
     """
     options: dict[str, Any] = {"nogil": True, "forceinline": True, "no_cfunc_wrapper": True}
-    return _cached(numba.njit(**options, **_OPTIONS), function)
+    dispatcher: Any = numba.njit(**options, **_OPTIONS)(function)
+    dispatcher._cache = MachineCode(function)
+    return dispatcher
 
 
 def rule(function: Callable[..., None]) -> Any:
     """Compile `function(kraus, rho)`, which rotates `kraus` in place, so that it has an `address`."""
-    return _cached(numba.cfunc(_RULE, **_OPTIONS), function)
+    callback: Any = CFunc(function, (_RULE.args, _RULE.return_type), locals={}, options=dict(_OPTIONS))
+    callback._cache = MachineCode(function)
+    callback.compile()
+    return callback
 
 
 @intrinsic
