@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, Reals
-from unraveling.models.model import Sites
+from unraveling.models.model import Sites, adjacent
 
 Tensor = NDArray[Any]
 Levels = NDArray[np.intp]  # (shot, site)
@@ -19,7 +19,7 @@ _PROBES = 32
 
 def act(tensor: Tensor, operator: Tensor, legs: Sites) -> Tensor:
     """Return the tensor with an operator applied to `legs`."""
-    if not _adjacent(legs):
+    if not adjacent(legs):
         front = tuple(range(len(legs)))
         return np.moveaxis(act(np.moveaxis(tensor, legs, front), operator, front), front, legs)
     view, operator = _around(tensor, legs), operator.astype(tensor.dtype, copy=False)
@@ -32,7 +32,7 @@ def act(tensor: Tensor, operator: Tensor, legs: Sites) -> Tensor:
 
 def reduced(tensor: Tensor, legs: Sites) -> Matrix:
     """Return the reduced density matrix of `legs`. Its trace is the squared norm."""
-    if not _adjacent(legs):
+    if not adjacent(legs):
         front = tuple(range(len(legs)))
         return reduced(np.moveaxis(tensor, legs, front), front)
     view = _around(tensor, legs)
@@ -112,10 +112,6 @@ def branch(branches: Tensor, weights: Reals, uniforms: Reals) -> tuple[Levels, T
     sums = weights.clip(0).cumsum(axis=1, dtype=float)
     levels = (sums[:, :-1] <= uniforms[:, None] * sums[:, -1:]).sum(axis=1)
     return levels, branches[np.arange(len(levels)), levels]
-
-
-def _adjacent(legs: Sites) -> bool:
-    return legs == tuple(range(legs[0], legs[0] + len(legs)))
 
 
 def _around(tensor: Tensor, legs: Sites) -> Tensor:

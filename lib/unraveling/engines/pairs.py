@@ -20,7 +20,8 @@ Blocks = NDArray[np.int64]  # rows of (first site, width, index of the gate or â
 def blocks_of(supports: tuple[Sites, ...], size: int) -> tuple[Blocks, int | None]:
     """Cover the sites with blocks, and return them with the index of the gate that closes the ring."""
     starts = {sites[0]: index for index, sites in enumerate(supports)}
-    ring, blocks, site = starts.pop(size - 1, None) if size > 1 else None, [], 0
+    ring = starts.pop(size - 1) if (size - 1, 0) in supports else None
+    blocks, site = [], 0
     while site < size:
         width = len(supports[starts[site]]) if site in starts else 1
         blocks.append((site, width, starts.get(site, -1)))

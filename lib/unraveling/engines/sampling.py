@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.channels.operators import Matrix, Operators, Reals, square
 from unraveling.compiled import follow, kernel
 from unraveling.engines.pairs import marginal, then
 from unraveling.models.model import Joint, Noise, Operation
+from unraveling.models.own import is_own
 from unraveling.schemes.scheme import Rule, Scheme, offered_rule
 
 # The rules of all sites, for a kernel: addresses, numbers of outcomes, and operators (site, outcome, d, d).
@@ -53,13 +54,33 @@ class Sampler:
 
     def rule(self, channel: Channel, width: int = 1) -> Rule | None:
         if (key := (channel, width)) not in self._rules:
-            self._rules[key] = offered_rule(self.scheme, channel, width)
+            rule = offered_rule(self.scheme, channel, width)
+            if rule is not None and is_own(self.scheme):
+                if not isinstance(rule, Rule):
+                    raise ValueError(
+                        f"the scheme {self.scheme!r} has a method `rule` or `joint_rule`, which must return "
+                        f"a Rule or None, not {rule!r}. If the method is for something else, rename it."
+                    )
+                rule = Rule(self._checked(channel, rule.kraus), rule.address)
+            self._rules[key] = rule
         return self._rules[key]
+
+    def _checked(self, channel: Channel, kraus: Operators) -> Operators:
+        """Return the operators that the scheme chose, in the form that kernels take."""
+        try:
+            chosen = Channel.of(kraus)
+        except ValueError as error:
+            raise ValueError(f"the scheme {self.scheme!r} returned no Kraus set: {error}") from error
+        if not channel.equivalent(chosen, 1e-6):
+            raise ValueError(f"the scheme {self.scheme!r} returned Kraus operators of another channel.")
+        return chosen.kraus.copy()
 
     def operator(self, operation: Operation, state: Callable[[], Matrix], uniforms: Reals) -> Matrix:
         """Draw an operation's outcomes, and return the product of all that acts. `state` gives ρ."""
         if isinstance(operation, Joint) and hasattr(self.scheme, "operator"):
-            return self.scheme.operator(operation, state(), uniforms)
+            rho = state()
+            joint = self.scheme.operator(operation, rho, uniforms)
+            return square("the scheme's joint operator", joint, len(rho)) if is_own(self.scheme) else joint
         channel, legs = operation.stages[0]
         d, width = round(channel.dimension ** (1 / len(legs))), len(operation.sites)
         operator, remaining = np.eye(d**width, dtype=complex), iter(uniforms)
@@ -78,16 +99,15 @@ class Sampler:
         """Return the operator that acts on `width` sites in the state `rho`."""
         rule = self.rule(channel, width)
         if rule is None:
-            chosen = Channel.of(self.scheme.kraus(channel, rho / rho.trace().real))
-            rule = Rule(chosen.kraus.copy())
-            if not channel.equivalent(chosen, 1e-6):
-                raise ValueError(f"the scheme {self.scheme!r} returned Kraus operators of another channel.")
+            rule = Rule(self._checked(channel, self.scheme.kraus(channel, rho / rho.trace().real)))
         return draw(rule.address, rule.kraus, rho, uniform)
 
     def packed(self, noise: Noise) -> tuple[Rules, bool]:
         """Return the rules of a layer whose channels all have one, and whether all operators are diagonal."""
         if noise not in self._packed:
             rules = [rule for rule in map(self.rule, noise.channels) if rule]
+            if len(rules) < len(noise.channels):
+                raise ValueError("a layer's noise has a channel that the model's all_channels does not list.")
             counts, d = np.array([len(rule.kraus) for rule in rules]), noise.channels[0].dimension
             kraus = np.zeros((len(rules), counts.max(), d, d), complex)
             for site, rule in enumerate(rules):

@@ -28,15 +28,22 @@ class Noise:
 
 
 class Layer(NamedTuple):
-    """Gates that share no site, and then noise."""
+    """Gates, and then noise.
 
-    supports: tuple[Sites, ...]  # the sites of each gate: (i,), (i, i + 1), or (L − 1, 0) on a ring
+    Engines take gates that share no site, and that are all on sites (i,) or all on bonds: (i, i + 1), or
+    (L − 1, 0) on a ring. `models.own` brings any other layer of a user's model into that form.
+    """
+
+    supports: tuple[Sites, ...]  # the sites of each gate, of which the first is the most significant
     gates: Operators
     noise: Noise | None = None
 
 
 class Stage(NamedTuple):
-    """A channel on adjacent `legs` among an operation's sites. A gate is a channel with one operator."""
+    """A channel on `legs`, which are positions among an operation's sites. A gate has one Kraus operator.
+
+    Engines take legs that rise with no gap. `models.own` makes any other stage an operation of its own.
+    """
 
     channel: Channel
     legs: Sites
@@ -45,7 +52,7 @@ class Stage(NamedTuple):
 class Operation(NamedTuple):
     """Gates and channels within a few sites. An engine reads and writes its state once for all of them."""
 
-    sites: Sites  # rising, but for (L − 1, 0) on a ring; only a pair may lie apart
+    sites: Sites  # in any order, at any distance
     stages: tuple[Stage, ...]
 
     @property
@@ -101,12 +108,18 @@ class Model(Protocol):
     def all_channels(self) -> tuple[Channel, ...]:
         """Every distinct channel in the noise of the layers."""
 
-    def steps(self, rng: np.random.Generator) -> Iterable[Step]: ...
+    def steps(self, rng: np.random.Generator) -> Iterable[Step]:
+        """Return a step for each interval of `grid`. Only a `random` model may draw from `rng`."""
 
 
 def bonds(size: int, periodic: bool) -> tuple[Sites, ...]:
     """Return the pairs of neighbours. Bond i joins site i to the next."""
     return tuple((i, (i + 1) % size) for i in range(size if periodic and size > 1 else size - 1))
+
+
+def adjacent(sites: Sites) -> bool:
+    """Say whether the sites rise with no gap."""
+    return sites == tuple(range(sites[0], sites[0] + len(sites)))
 
 
 def operations(layer: Layer, size: int) -> Iterator[tuple[Operation, Sites]]:

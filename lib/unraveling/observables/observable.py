@@ -15,10 +15,13 @@ States = Literal["pure", "mixed", "any"]  # trajectories, density matrices, or b
 
 
 class Snapshot(Protocol):
-    """A state at one time. For a density engine it is ρ, read as a vector where entanglement is asked."""
+    """A state at one time. For a density engine it is ρ, read as a vector where entanglement is asked.
+
+    Every engine answers each of these. `runs.snapshot` checks what a user's own observable asks.
+    """
 
     def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
-        """Return ⟨operator⟩ on each of `supports`, which are sites or bonds."""
+        """Return ⟨operator⟩ on each of `supports`: any sites, of which the first is the most significant."""
 
     def product(self, operators: Mapping[int, Matrix]) -> complex:
         """Return the expectation of a product of operators, given by site."""
@@ -33,7 +36,10 @@ class Snapshot(Protocol):
         """Return ⟨target|ρ|target⟩."""
 
     def spectrum(self, region: Sites) -> Reals:
-        """Return the squared Schmidt values between `region` and the rest. They sum to 1."""
+        """Return the squared Schmidt values between `region` and the rest, in rising order.
+
+        They sum to 1. How many zeros stand among them depends on the engine.
+        """
 
     def dense(self) -> Matrix:
         """Return the whole state vector or density matrix, with site 0 the most significant."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,10 +17,13 @@ from numpy.typing import ArrayLike, NDArray
 from unraveling import checks, observables, schemes
 from unraveling.channels.operators import Reals
 from unraveling.engines.engine import Engine, State
+from unraveling.models import own
 from unraveling.models.model import Layer, Model, Operation, Step
 from unraveling.observables import Requests
+from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable, Snapshot
-from unraveling.runs import identity
+from unraveling.runs import corrections, identity, labels
+from unraveling.runs.snapshot import read_own
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
 
@@ -50,6 +54,7 @@ class Job:
     times: Reals
     seed: int
     keep_states: bool = False
+    axes: tuple[str, ...] = ()  # of the grid that it is a point of, whose names no array's dim may take
 
     @classmethod
     def of(
@@ -61,14 +66,14 @@ class Job:
         times: ArrayLike | None,
         seed: int,
         keep_states: bool = False,
+        axes: Sequence[str] = (),
     ) -> Job:
-        if isinstance(model, type) or not isinstance(model, Model):
-            raise ValueError(f"the model must be a Circuit, a RandomCircuit or a Chain, not {model!r}.")
+        runnable = own.checked(model)
         if not isinstance(engine, Engine):
             raise ValueError(
                 f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
             )
-        engine.check(model)
+        engine.check(runnable)
         if requests is None:
             requests = "entropy" if engine.pure else "operator_entropy"
         job = cls(
@@ -76,29 +81,19 @@ class Job:
             schemes.resolve(scheme),
             engine,
             observables.resolve(requests, model),
-            _recording_times(times, model.grid),
+            _recording_times(times, runnable.grid),
             checks.integer("seed", seed, 0),
             checks.flag("keep_states", keep_states),
+            tuple(map(str, axes)),
         )
+        checks.store(job, runnable=runnable)  # spares a second pass through the steps
         job._check_observables()
         job.grouped  # noqa: B018  (a scheme may refuse the model)
         return job
 
     def _check_observables(self) -> None:
-        taken = {
-            "trajectory",
-            "time",
-            "site",
-            "bond",
-            *(dim for each in self.observables.values() for dim in each.coordinates(self.model)),
-            "real_imag",
-            "provenance",
-            ".",
-            *self.engine.diagnostics,
-        }
+        labels.check_names(self.observables, self.model, self.engine.diagnostics)
         for name, observable in self.observables.items():
-            if name in taken:
-                raise ValueError(f"the result uses the name {name!r} itself. Give the observable another.")
             if observable.states == "pure" and not self.engine.pure:
                 raise ValueError(
                     f"{name!r} belongs to trajectories, and {self.engine!r} holds only their average. "
@@ -119,21 +114,43 @@ class Job:
     def dense(self) -> bool:
         return any(observable.dense for observable in self.observables.values())
 
+    @cached_property
+    def state_memory(self) -> int:
+        """The bytes of the state, with its work space."""
+        return self.engine.memory(self.model, self.dense)
+
+    @cached_property
+    def record_memory(self) -> int:
+        """The bytes of one trajectory's records, at least: a complex number or a function may take more."""
+        row = 8 * len(self.engine.diagnostics)
+        for observable in self.observables.values():
+            coordinates = observable.coordinates(self.model)
+            itemsize = 1 if isinstance(observable, Bitstrings) else 8
+            row += itemsize * math.prod(map(len, coordinates.values()))
+        return row * len(self.times)
+
     @property
     def memory(self) -> int:
-        """The bytes that one worker needs."""
-        return self.engine.memory(self.model, self.dense)
+        """The bytes that one worker needs. Records stand twice while they are stacked, and while sent."""
+        return self.state_memory + 2 * self.record_memory
 
     @cached_property
     def stops(self) -> Sequence[int]:
         """The number of steps before each recording."""
-        return _nearest(self.model.grid, self.times).tolist()
+        return _nearest(self.runnable.grid, self.times).tolist()
+
+    @cached_property
+    def runnable(self) -> Model:
+        """The model in the form that engines take."""
+        return own.checked(self.model)
 
     @cached_property
     def grouped(self) -> Model:
         """The model as the scheme would have it."""
-        regroup = getattr(self.scheme, "regroup", None) if self.engine.pure else None
-        return regroup(self.model) if regroup else self.model
+        regroup = getattr(self.scheme, "regroup", None)
+        if self.engine.pure and callable(regroup):
+            return own.checked(regroup(self.runnable))
+        return self.runnable
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -145,12 +162,13 @@ class Job:
     def parameters(self) -> str:
         """All that decides the numbers, but for the seed, as JSON."""
         scheme = self.scheme if self.engine.pure else None
-        parts = {
+        parts: dict[str, Any] = {
             "model": self.model,
             "scheme": scheme,
             "engine": self.engine,
             "observables": self.observables,
         }
+        parts |= corrections.marks(self.runnable, scheme, self.engine)
         return json.dumps(identity.describe(parts | {"steps": np.array(self.stops)}))
 
     @property
@@ -166,8 +184,7 @@ class Job:
             self.engine,
             *(getattr(o, "function", o) for o in self.observables.values()),
         )
-        own = [part for part in parts if not type(part).__module__.startswith("unraveling.")]
-        return [(type(part).__name__, getattr(part, "identity", None)) for part in own]
+        return [(type(part).__name__, getattr(part, "identity", None)) for part in parts if own.is_own(part)]
 
     @cached_property
     def pickled(self) -> bytes:
@@ -179,7 +196,8 @@ class Job:
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
-        state = self.engine.start(self.model, self.sampler)
+        state = self.engine.start(self.runnable, self.sampler)
+        self._check_axes(state)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
         steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
         outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
@@ -200,8 +218,32 @@ class Job:
         return Record(trajectory, values, time.thread_time() - began, identity.environment(), final)
 
     def _measure(self, snapshot: Snapshot, rng: np.random.Generator) -> dict[str, ArrayLike]:
-        row = {name: each.read(snapshot, self.model, rng) for name, each in self.observables.items()}
+        row = {name: self._read(name, snapshot, rng) for name in self.observables}
         return row | {name: getattr(snapshot, name) for name in self.engine.diagnostics}
+
+    def _read(self, name: str, snapshot: Snapshot, rng: np.random.Generator) -> ArrayLike:
+        observable = self.observables[name]
+        if own.is_own(observable):
+            return read_own(name, observable, snapshot, self.model, self.engine, rng)
+        return observable.read(snapshot, self.model, rng)
+
+    @cached_property
+    def _contested(self) -> list[tuple[str, int]]:
+        others = {*self.observables, *self.axes}
+        return [
+            (name, axis)
+            for name, axis in labels.contested(others)
+            if name in self.observables and not self.observables[name].coordinates(self.model)
+        ]
+
+    def _check_axes(self, state: State) -> None:
+        """Only a measurement shows whether a function returns an array, so try it on the initial state."""
+        for name, axis in self._contested:
+            if np.ndim(self._read(name, state.snapshot(), np.random.default_rng(0))) > axis:
+                raise ValueError(
+                    f"{name!r} returns an array, whose dim is called '{name}_{axis}' in the result. "
+                    f"Give the observable or the grid's parameter of that name another."
+                )
 
 
 def _advance(state: State, layers: Sequence[Layer | Operation], rng: np.random.Generator) -> None:
@@ -217,20 +259,26 @@ def _advance(state: State, layers: Sequence[Layer | Operation], rng: np.random.G
 
 
 def _nearest(grid: Reals, times: Reals) -> NDArray[np.intp]:
-    return np.searchsorted((grid[:-1] + grid[1:]) / 2, times)
+    after = np.searchsorted(grid, times).clip(max=len(grid) - 1)
+    before = (after - 1).clip(min=0)
+    return np.where(times - grid[before] <= grid[after] - times, before, after)
 
 
 def _recording_times(times: ArrayLike | None, grid: Reals) -> Reals:
     """Return the times as they were asked for, if the model's steps meet them."""
     if times is None:
         return grid[-1:]
+    if isinstance(times, list) and any(isinstance(each, list) for each in times):
+        raise ValueError("times must be one list of numbers, not a list of lists.")
     wanted = np.array([checks.real("each of times", t, 0) for t in checks.listed(times)])
     if not len(wanted):
         raise ValueError("times is empty. Leave it out to record at the end.")
     nearest = _nearest(grid, wanted)
-    for t, k in zip(wanted, nearest, strict=True):
-        if abs(t - grid[k]) <= 1e-9 * np.diff(grid[max(k - 1, 0) : k + 2]).max(initial=0) + 1e-13 * t:
-            continue
+    before = grid[nearest] - grid[np.maximum(nearest - 1, 0)]
+    after = grid[np.minimum(nearest + 1, len(grid) - 1)] - grid[nearest]
+    missed = np.abs(wanted - grid[nearest]) > 1e-9 * np.maximum(before, after) + 1e-13 * wanted
+    if missed.any():
+        t, k = wanted[missed][0], nearest[missed][0]
         if t > grid[-1]:
             raise ValueError(f"times asks for {t:g}, but the model ends at {grid[-1]:g}.")
         raise ValueError(

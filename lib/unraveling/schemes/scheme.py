@@ -40,7 +40,7 @@ def offered_rule(scheme: Scheme, channel: Channel, width: int = 1) -> Rule | Non
     """
     name = "rule" if width == 1 else "joint_rule"
     for parent in type(scheme).__mro__:
-        if name in vars(parent):
+        if name in vars(parent) and callable(getattr(scheme, name)):
             return getattr(scheme, name)(channel)
         if "kraus" in vars(parent):
             break

@@ -93,7 +93,7 @@ class MixedSnapshot(TrainSnapshot):
         rows.move(train.row, 0)
         return train
 
-    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+    def on_neighbours(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
         def local(sites: Sites) -> Reals:
             block = self.left[sites[0]]
             for site in sites:

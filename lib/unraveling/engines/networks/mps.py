@@ -54,7 +54,7 @@ class PureSnapshot(TrainSnapshot):
         super().__init__(train)
         self._states: dict[int, Operators] = {}
 
-    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+    def on_neighbours(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
         if not supports:
             return np.empty(0, complex)
         if (width := len(supports[0])) not in self._states:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cache, cached_property, partial
 from itertools import pairwise
@@ -16,7 +16,7 @@ from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
 from unraveling.engines.engine import PRECISIONS
 from unraveling.engines.networks import row as rows
-from unraveling.models.model import Layer, Sites
+from unraveling.models.model import Layer, Sites, adjacent
 from unraveling.models.states import contracted
 
 if TYPE_CHECKING:
@@ -58,17 +58,18 @@ class Train:
     def act(
         self, sites: Sites, choose: Tensor | Callable[[Tensor], Tensor], backward: bool | None = None
     ) -> None:
-        """Apply an operator, or the one that `choose` returns for their joined tensor, to rising `sites`.
+        """Apply an operator, or the one that `choose` returns for their joined tensor, to any `sites`.
 
-        A distant site is swapped next to its partner, and back.
+        Sites that lie apart or out of order are swapped into a row, and back.
         """
-        d, first, width = self.row.d, sites[0], len(sites)
-        if sites[-1] >= first + width:
+        d, first, width = self.row.d, min(sites), len(sites)
+        if not adjacent(sites):
             swap = np.eye(d * d).reshape(d, d, -1).transpose(1, 0, 2).reshape(d * d, -1)
-            for site in range(sites[1] - 1, first, -1):
+            bonds = _gathering(sites)
+            for site in bonds:
                 self.act((site, site + 1), swap, backward=True)
-            self.act((first, first + 1), choose, backward=False)
-            for site in range(first + 1, sites[1]):
+            self.act(tuple(range(first, first + width)), choose, backward=False)
+            for site in reversed(bonds):
                 self.act((site, site + 1), swap, backward=False)
             return
         backward = bool(self.row.centre[0] > first) if backward is None else backward
@@ -76,6 +77,18 @@ class Train:
         theta = rows.joined(self.row, first, width)
         operator = np.array(choose(theta) if callable(choose) else choose, theta.dtype, order="C")
         rows.update(self.row, theta, operator, first, width, backward)
+
+
+def _gathering(sites: Sites) -> list[int]:
+    """Return the bonds whose swaps line the sites up, in their order, from the leftmost of them."""
+    first = min(sites)
+    order = list(range(first, max(sites) + 1))
+    bonds: list[int] = []
+    for goal, site in enumerate(sites):
+        place = order.index(site)
+        bonds += reversed(range(first + goal, first + place))
+        order.insert(goal, order.pop(place))
+    return bonds
 
 
 class TrainSnapshot(ABC):
@@ -97,6 +110,15 @@ class TrainSnapshot(ABC):
     @abstractmethod
     def closed(self, left: Tensor, site: int) -> complex:
         """Return the expectation value, when `left` holds all operators and ends before this site."""
+
+    @abstractmethod
+    def on_neighbours(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+        """Return ⟨operator⟩ on each of `supports`, whose sites rise with no gap."""
+
+    def expectation(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
+        if all(map(adjacent, supports)):
+            return self.on_neighbours(operator, supports)
+        return np.array([sum(map(self.product, _products(operator, sites))) for sites in supports], complex)
 
     def product(self, operators: Mapping[int, Matrix]) -> complex:
         left = self.before(min(operators))
@@ -138,3 +160,17 @@ class TrainSnapshot(ABC):
         if region != tuple(range(len(region))):
             return self._spectra(region)
         return dense.probabilities(self.bond(len(region)).copy(), np.finfo(self.tensors[0].dtype).eps)
+
+
+def _products(operator: Matrix, sites: Sites) -> Iterator[dict[int, Matrix]]:
+    """Yield products of one-site operators that sum to O = Σ_ij |i⟩⟨j| ⊗ O_ij."""
+    if len(sites) == 1:
+        yield {sites[0]: operator}
+        return
+    d = round(len(operator) ** (1 / len(sites)))
+    levels = np.eye(d, dtype=complex)
+    blocks = operator.reshape(d, len(operator) // d, d, -1)  # (row, other rows, column, other columns)
+    for i, j in np.ndindex(d, d):
+        if blocks[i, :, j].any():
+            for rest in _products(blocks[i, :, j], sites[1:]):
+                yield {sites[0]: np.outer(levels[i], levels[j]), **rest}

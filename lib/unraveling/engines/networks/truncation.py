@@ -45,11 +45,21 @@ def _leading_vectors(
         if _weights(image).sum() > SUBSPACE_OVERLAP * total:
             return qr(image)[0]
     if exact or (cutoff < GRAM_FLOOR and not len(old) == bond < min(theta.shape)):
-        try:
-            return np.linalg.svd(theta, False)[0][:, :bond]
-        except Exception:  # LAPACK's driver now and then fails to converge
-            pass
+        return _singular_vectors(theta)[:, :bond]
     return np.linalg.eigh(theta @ np.conj(theta).T)[1][:, ::-1][:, :bond]
+
+
+@kernel
+def _singular_vectors(theta: Tensor) -> Tensor:
+    """Return θ's left singular vectors, always by an SVD.
+
+    LAPACK now and then fails to converge. With its columns reversed, θ has the same left vectors and
+    leads LAPACK another way. A second failure is raised.
+    """
+    try:
+        return np.linalg.svd(theta, False)[0]
+    except Exception:  # numba cannot catch by a narrower class
+        return np.linalg.svd(theta[:, ::-1].copy(), False)[0]
 
 
 @kernel

@@ -13,7 +13,8 @@ from unraveling.models.model import Joint, Model, Operation, Sites, Step, operat
 def regrouped(model: Model, m: int, rng: np.random.Generator) -> list[Step]:
     """A block acts in the step in which it ends. Until then, its first part closes each step."""
     times, singles = [], []
-    for time, step in enumerate(model.steps(rng)):
+    steps = list(model.steps(rng))
+    for time, step in enumerate(steps):
         for layer in step.layers:
             own = (
                 [layer]
@@ -32,7 +33,10 @@ def regrouped(model: Model, m: int, rng: np.random.Generator) -> list[Step]:
         for k in members:
             for time in range(times[k], end):
                 closing[time].append(singles[k])
-    return [Step(tuple(own), tuple(rest)) for own, rest in zip(layers, closing, strict=True)]
+    return [
+        Step(tuple(own), (*rest, *step.closing))
+        for own, rest, step in zip(layers, closing, steps, strict=True)
+    ]
 
 
 def _blocks(supports: list[Sites], model: Model, m: int) -> Iterator[tuple[Sites, list[int]]]:

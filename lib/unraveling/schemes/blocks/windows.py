@@ -5,6 +5,7 @@ interaction picture of a window's middle, all of a pair's noise is one channel t
 the Hamiltonian carries it in half a window. That channel is formed with the Hamiltonian of 2m sites.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache, reduce
 from itertools import chain as joined
@@ -89,7 +90,12 @@ def _slice(chain: Chain, step: int, sites: Sites, noisy: Sites) -> tuple[bytes, 
     start, end = chain.grid[step : step + 2]
     channels = chain.channels((start + end) / 2)
     stages = tuple(Stage(channels[site], (sites.index(site),)) for site in noisy)
-    return chain.hamiltonian_on(sites, step).tobytes(), round(end - start, 12), stages
+    return chain.hamiltonian_on(sites, step).tobytes(), round(end - start, step_decimals(chain)), stages
+
+
+def step_decimals(chain: Chain) -> int:
+    """Equal steps are rounded to share their channel. With times in seconds that takes more decimals."""
+    return 12 if chain.dt >= 1e-6 else 9 - math.floor(math.log10(chain.dt))
 
 
 def _channel(slices: Slices, middle: int, width: int, d: int) -> Channel:
