@@ -11,10 +11,12 @@ from typing import Any
 from unraveling import checks
 from unraveling.runs.job import Record
 from unraveling.runs.point import Point
+from unraveling.runs.pool import in_a_worker, may_have_children
 from unraveling.runs.progress import Progress
-from unraveling.runs.resources import check_memory, fitting_workers
+from unraveling.runs.resources import check_memory, check_results, check_trajectories, fitting_workers
 from unraveling.runs.store import Store
-from unraveling.runs.workers import Workers, one_blas_thread
+from unraveling.runs.threads import one_blas_thread
+from unraveling.runs.workers import Workers
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
 SAVE_SECONDS = 3.0, 10.0  # between saves: the least, and the most when saving is slow
@@ -36,17 +38,23 @@ def advance(
     """Compute what the points lack, until `stop` says so. However it ends, finished trajectories are saved.
 
     One worker is this process itself, unless there is a `stop`, which could not cut a long step short there.
+    A worker of the user's own pool is one worker by default, since that pool has divided the machine already.
     """
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
     workers = None if workers is None else checks.integer("workers", workers, 1)
     if not (unfinished := [point for point in points if point.missing]):
         return
+    check_trajectories(max(point.missing for point in unfinished))
     here = False
     if executor is None:
         check_memory(largest := max((point.job for point in unfinished), key=lambda job: job.memory))
-        workers = workers or fitting_workers(largest)
-        here = not stop and min(workers, sum(point.missing for point in unfinished)) == 1
+        if workers is None:
+            workers = 1 if in_a_worker() else fitting_workers(largest)
+        one_is_enough = min(workers, sum(point.missing for point in unfinished)) == 1
+        here = (one_is_enough and not stop) or not may_have_children()
+    if not stop:
+        check_results((point.job, point.missing) for point in unfinished)
     if store:
         store.check_writable()
     with closing(Progress(points, progress)) as bar, suppress(Stopped):
@@ -147,6 +155,6 @@ class _Run:
                     }
         finally:
             arrived = [f for f in running if f.done() and not f.cancelled() and not f.exception()]
-            workers.abandon(running)
+            workers.release(running)
             for future in arrived:
                 self.receive(running[future][0], future.result())

@@ -1,23 +1,18 @@
-"""Where trajectories are computed: in this process, in a pool of its own, or on the user's executor."""
+"""Where trajectories are sent: to the package's own pool, or to the user's executor."""
 
-import os
 import pickle
-import signal
-import sys
-import threading
-import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 from unraveling.runs.job import Job, Record
+from unraveling.runs.pool import Pool
 from unraveling.runs.resources import check_memory
+from unraveling.runs.threads import one_blas_thread
 
 _RESTARTS = 3
-_lock, _users, _limits = threading.Lock(), set[object](), ExitStack()
 
 
 class WorkerLost(RuntimeError):
@@ -31,18 +26,15 @@ class Workers:
     """
 
     def __init__(self, executor: Any, count: int | None, fresh: bool) -> None:
-        self._generation = uuid.uuid4().hex if fresh else repr([os.getcwd(), sys.path])
         self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
-        self._own, self._count, self._restarts = executor is None, count, 0
-        self._executor = self._client.get_executor() if executor and executor is self._client else executor
-        self._executor = self._executor or self._pool()
-
-    def _pool(self) -> Any:
-        import loky
-
-        return loky.get_reusable_executor(
-            self._count, timeout=300, initializer=_serve, initargs=(os.getpid(), self._generation)
-        )
+        self._own = executor is None
+        self._count = count
+        self._restarts = 0
+        if self._own:
+            executor = Pool.take(count or 1, fresh)
+        elif executor is self._client:
+            executor = self._client.get_executor()
+        self._executor = executor
 
     def width(self) -> int:
         """Return how many batches to keep under way: two for each worker. A cluster may grow."""
@@ -53,9 +45,8 @@ class Workers:
     def submit(self, job: Job, trajectories: list[int]) -> Future[list[Record]]:
         payload = job.pickled
         try:
-            with _interrupts_held():
-                # Dask would take equal calls for one task, and let one run cancel another's.
-                return self._executor.submit(_work, payload, trajectories, uuid.uuid4().hex)
+            # Dask would take equal calls for one task, and let one run cancel another's.
+            return self._executor.submit(_work, payload, trajectories, uuid.uuid4().hex)
         except Exception as error:  # a worker that died idle is then treated as one that died at work
             failed: Future[list[Record]] = Future()
             failed.set_exception(error)
@@ -72,39 +63,18 @@ class Workers:
                 f"{cause} ({type(error).__name__}). With a store, finished trajectories are kept: "
                 f"run again to resume."
             ) from error
-        self._executor = self._pool()
+        self._executor.close(kill=True)
+        self._executor = Pool(self._count or 1)
 
-    def abandon(self, running: Iterable[Future[Any]]) -> None:
-        for future in running:
-            if self._own:
-                return self._executor.shutdown(kill_workers=True)
-            future.cancel()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep the digits from depending on the workers. The last thread to leave restores the limits."""
-    user = object()
-    try:
-        with _lock:
-            if not _users:
-                _limits.enter_context(_blas().limit(limits=1))
-            _users.add(user)
-        yield
-    finally:
-        with _lock:
-            _users.discard(user)
-            if not _users:
-                _limits.close()
-
-
-@cache
-def _blas() -> Any:
-    """Finding the libraries takes as long as a small trajectory, so it is done once."""
-    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    def release(self, running: Collection[Future[Any]]) -> None:
+        """End this run, and give up what is still `running`."""
+        if not self._own:
+            for future in running:
+                future.cancel()
+        elif running:
+            self._executor.close(kill=True)
+        else:
+            self._executor.give_back()
 
 
 def _work(payload: bytes, trajectories: list[int], nonce: str) -> list[Record]:
@@ -123,26 +93,3 @@ def _load(payload: bytes) -> Job:
                 f"a worker has {name} with identity {found!r}, not {wanted!r}. Restart the workers."
             )
     return job
-
-
-def _serve(parent: int, generation: str) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it. A new `generation` makes loky start a new pool."""
-    import psutil
-
-    def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A process that starts in here inherits the block, which covers it until `_serve` has run."""
-    with ExitStack() as stack:
-        if hasattr(signal, "pthread_sigmask"):
-            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-        yield
