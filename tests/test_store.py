@@ -233,10 +233,12 @@ def test_a_newer_format_is_refused_by_name_and_left_alone(tmp_path, renamed):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_strange_file_is_named_and_left_alone(tmp_path):
-    (tmp_path / "mine.nc").write_text("notes")
-    with pytest.warns(ur.StoreWarning, match="mine.nc"):
+@pytest.mark.parametrize("name", ["mine.nc", "means.v2.nc"])
+def test_a_strange_file_is_named_and_left_alone(tmp_path, name):
+    xr.Dataset({"mean": 0.5}).to_netcdf(tmp_path / name, engine="h5netcdf")
+    before = contents(tmp_path)
+    with pytest.warns(ur.StoreWarning, match=name):
         ur.simulate(CIRCUIT, trajectories=1, store=tmp_path, **HERE)
-    assert (tmp_path / "mine.nc").read_text() == "notes"
+    assert before.items() < contents(tmp_path).items()
     with pytest.raises(ValueError, match="not a folder"):
-        ur.simulate(CIRCUIT, store=tmp_path / "mine.nc", **HERE)
+        ur.simulate(CIRCUIT, store=tmp_path / name, **HERE)

@@ -17,12 +17,13 @@ from unraveling.cli.tables import as_csv, print_table
 from unraveling.paper.studies import load_study
 from unraveling.runs import store as stores
 from unraveling.runs import verify as verification
-from unraveling.runs.dataset import as_dataset
+from unraveling.runs.dataset import as_dataset, check_layout
 from unraveling.runs.estimate import estimate
 from unraveling.runs.files import write_whole
+from unraveling.runs.memory import free_memory, gibibytes
 from unraveling.runs.point import Point, Points, warn
 from unraveling.runs.progress import duration
-from unraveling.runs.resources import INTERPRETER, fitting_workers, free_memory, gibibytes
+from unraveling.runs.resources import INTERPRETER, check_results, fitting_workers, results_memory
 from unraveling.runs.schedule import advance
 from unraveling.runs.store import Store
 from unraveling.runs.study import after, distinct, points_of
@@ -37,12 +38,16 @@ def run(options: Namespace) -> int:
     """
     if options.dry_run:
         exists = options.store and Path(options.store).expanduser().exists()
-        _dry_run(distinct(_points(options, read := Store(options.store) if exists else None)), options)
+        read = Store(options.store) if exists else None
+        _dry_run(_to_run(options, read), options)
         return FAILED if read and read.damaged else 0
     if not options.store:
         raise ValueError("run needs --store DIR, the folder for the results.")
     compute = _Computer(options)
-    points = distinct(_points(options, store := Store(options.store, repair=True)))
+    store = Store(options.store, repair=True)
+    points = _to_run(options, store)
+    if options.time_limit is None:
+        check_results((point.job, point.missing) for point in points)
     before = _held(points)
     compute(points, store)
     warn(points)
@@ -58,8 +63,10 @@ def _dry_run(points: list[Point], options: Namespace) -> None:
     if not (unfinished := [point for point in points if point.missing]):
         return
     costs, rows, total = estimate(points), [], 0.0
-    for memory, members in groupby(sorted(unfinished, key=lambda p: p.job.memory), lambda p: p.job.memory):
+    unfinished.sort(key=lambda point: point.job.state_memory)
+    for _, members in groupby(unfinished, lambda point: point.job.state_memory):
         group = list(members)
+        memory = max(point.job.memory for point in group)
         shared = [f"{k} = {v}" for k, v in group[0].labels.items() if all(p.labels[k] == v for p in group)]
         total += (cost := sum(point.missing * costs[point][0] for point in group))
         basis = ", ".join(sorted({costs[point][1] for point in group}))
@@ -78,7 +85,13 @@ def _dry_run(points: list[Point], options: Namespace) -> None:
         bound = "At least" if any(not point.met for point in unfinished) else "About"
         workers = options.workers or fitting_workers(largest)
         print(f"{bound} {duration(total)} of CPU time: {duration(total / workers)} with --workers {workers}.")
-    if largest.memory > (free := free_memory()):
+    free = free_memory()
+    results = results_memory((point.job, point.goal) for point in points)
+    if results > INTERPRETER:
+        print(f"The results take {gibibytes(results)} or more, on the disk and in this process's memory.")
+    if results > free:
+        print(f"The results do not fit the {gibibytes(free)} that are free on this machine.")
+    if largest.memory > free:
         print(f"The largest points do not fit the {gibibytes(free)} that are free on this machine.")
 
 
@@ -170,6 +183,12 @@ def pack(options: Namespace) -> int:
 
 def _points(options: Namespace, store: Store | None) -> Points:
     return points_of(load_study(options.study, options.profile), store, options.trajectories)
+
+
+def _to_run(options: Namespace, store: Store | None) -> list[Point]:
+    points = _points(options, store)
+    check_layout(points)
+    return distinct(points)
 
 
 def _stored(options: Namespace, store: Store) -> Points:

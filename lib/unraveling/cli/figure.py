@@ -16,6 +16,7 @@ from unraveling.paper.figures.style import LOOKS, as_png, panel, shades
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import present
 from unraveling.runs.files import write_whole
+from unraveling.runs.labels import printable
 from unraveling.runs.point import Points
 from unraveling.runs.toml import choose
 from unraveling.schemes import NAMED
@@ -65,11 +66,9 @@ def draw(
             new = [_curves(own, scheme, x, series, f"Re {name}" if samples.dtype.kind == "c" else name)]
         counts = own.count("trajectory").values
         span = "–".join(map(str, dict.fromkeys([counts[counts > 0].min(), counts.max()])))
+        source = f"{printable(name)}, {span} {'sample' if span == '1' else 'trajectories'}"
         for axes in new:
-            axes.set_title(
-                f"{title}\n{name}, {span} {'sample' if span == '1' else 'trajectories'}".strip(),
-                parse_math=False,
-            )
+            axes.set_title(f"{printable(title)}\n{source}".strip(), parse_math=False)
         panels += new
     write_whole(output, _pdf(panels) if output.suffix.lower() == ".pdf" else as_png(panels))
     return lines
@@ -81,7 +80,9 @@ def shared_scheme(points: Points) -> str:
 
 
 def _curves(samples: xr.DataArray, scheme: str, x: str, series: str | None, name: str) -> Axes:
-    axes = panel("", x, name.replace("$", r"\$"))
+    axes = panel("", _literal(x), _literal(name))
+    if samples[x].dtype.kind in "UO":
+        samples = samples.assign_coords({x: [_literal(str(label)) for label in samples[x].values]})
     if x == "max_bond":
         axes.set_xscale("log", base=2)
         axes.xaxis.set_major_formatter("{x:g}")
@@ -90,10 +91,15 @@ def _curves(samples: xr.DataArray, scheme: str, x: str, series: str | None, name
     )
     members = [(label, own.dropna(x, how="all")) for label, own in members if own.notnull().any()]
     for (label, own), color in zip(members, shades(scheme, len(members)), strict=True):
-        text = f"{series} = {label}".replace("$", r"\$") if series else None
+        text = _literal(f"{series} = {label}") if series else None
         look: dict[str, Any] = {} if label in LOOKS else {"color": color, "label": text}
         curves.points(axes, own, label if label in LOOKS else scheme, **look)
     return axes
+
+
+def _literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return printable(text).replace("$", r"\$")
 
 
 def _pdf(panels: list[Axes]) -> bytes:

@@ -8,11 +8,13 @@ from itertools import product
 from typing import Any
 
 from unraveling.analysis.notation import aligned
+from unraveling.runs.labels import printable
 from unraveling.runs.point import Points
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    print(*aligned([header, *rows]), sep="\n")
+    lines = [[printable(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *rows)]
+    print(*aligned(lines), sep="\n")
 
 
 def as_csv(points: Points, samples: bool) -> str:
@@ -49,5 +51,6 @@ def as_csv(points: Points, samples: bool) -> str:
 def _inert(cell: Any) -> Any:
     """Keep a spreadsheet from reading text as a formula, a number or a date."""
     if isinstance(cell, str):
+        cell = printable(cell)
         return cell if re.match(r"(?i)(?!(true|false)$)[^\W\d_]", cell) else f"'{cell}"
     return None if cell != cell else cell

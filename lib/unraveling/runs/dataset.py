@@ -14,9 +14,34 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def check_layout(points: Points) -> None:
+    """Raise ValueError if the points' results could not stand in one dataset."""
+    dims: dict[str, tuple[str, ...]] = {}
+    for _, point in points:
+        job = point.job
+        dims |= dict.fromkeys(job.engine.diagnostics, ())
+        for name, observable in job.observables.items():
+            own = tuple(observable.coordinates(job.model))
+            if dims.setdefault(name, own) != own:
+                raise ValueError(
+                    f"the observable {name!r} has the dims {dims[name]} at one point, and {own} at another. "
+                    f"Give it two names."
+                )
+    all_dims = {dim for own in dims.values() for dim in own}
+    for axis in points[0][0]:
+        if axis in dims or axis in all_dims:
+            raise ValueError(
+                f"{axis!r} names both a parameter of the grid and an observable, a diagnostic or a dim. "
+                f"Rename the parameter or the observable."
+            )
+    if twice := all_dims & dims.keys():
+        raise ValueError(f"{min(twice)!r} is an observable at one point and a dim at another. Rename it.")
+
+
 def as_dataset(points: Points, cpu_time: bool = False) -> xr.Dataset:
     import xarray as xr
 
+    check_layout(points)
     results = [(labels, result) for labels, point in points if (result := point.result())]
     found = [
         (labels, r.samples.assign(r.provenance[["cpu_time"]]) if cpu_time else r.samples)

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from unraveling.runs.labels import printable
 from unraveling.runs.result import Result
 
 FEW, MOST_BARS = 4, 16  # sites that each get a curve, and bit strings that get a bar
@@ -60,11 +61,12 @@ def _curves(title: str, curves: dict[str, xr.DataArray], axes: Axes) -> None:
                 axes.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0)
             else:
                 axes.errorbar(x, mean, error, color=line.get_color(), capsize=3)
-        axes.set_xlabel(str(x.name))
+        axes.set_xlabel(printable(str(x.name)), parse_math=False)
         axes.locator_params(axis="x", integer=x.dtype.kind == "i")
-    axes.set_title(title, size="medium", loc="left", parse_math=False)
+    axes.set_title(printable(title), size="medium", loc="left", parse_math=False)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False, fontsize="small")
+        for text in axes.legend(frameon=False, fontsize="small").get_texts():
+            text.set(text=printable(text.get_text()), parse_math=False)
 
 
 def _bars(result: Result, name: str, title: str, axes: Axes) -> None:
@@ -78,7 +80,7 @@ def _bars(result: Result, name: str, title: str, axes: Axes) -> None:
         "y", labelsize="xx-small" if len(strings[0]) > 12 else "small", labelfontfamily="monospace"
     )
     axes.set(xlabel="share of the shots", ylim=(len(strings) - 0.5, -0.5))
-    axes.set_title(title, size="medium", loc="right", parse_math=False)
+    axes.set_title(printable(title), size="medium", loc="right", parse_math=False)
 
 
 def _estimate(values: Any) -> tuple[Any, Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
+LONGEST_NAME = 255  # bytes: netCDF-C opens no file with a longer one
 
 
 class Damaged(ValueError):
@@ -38,15 +39,17 @@ def encode(samples: xr.Dataset, provenance: xr.Dataset, attributes: dict[str, An
         file.attrs.update(unraveling_format=FORMAT, **attributes)
 
         def add(group: Any, name: Any, dims: tuple[Any, ...], values: Any) -> Any:
-            variable = group.create_dataset(name, data=values, track_order=True)
+            variable = group.create_dataset(_shortened(name), data=values, track_order=True)
+            if _shortened(name) != name:
+                variable.attrs["long_name"] = name
             for axis, dim in enumerate(dims):
-                if dim not in file:
-                    add(file, dim, (), np.arange(values.shape[axis])).make_scale(dim)
-                variable.dims[axis].attach_scale(file[dim])
+                if _shortened(dim) not in file:
+                    add(file, dim, (), np.arange(values.shape[axis])).make_scale(_shortened(dim))
+                variable.dims[axis].attach_scale(file[_shortened(dim)])
             return variable
 
         for dim, labels in samples.coords.items():
-            add(file, dim, (), labels.values).make_scale(dim)
+            add(file, dim, (), labels.values).make_scale(_shortened(dim))
         for name, array in samples.items():
             if array.dtype.kind == "c":  # netCDF has no complex numbers
                 add(file, name, (*array.dims, "real_imag"), np.stack([array.real, array.imag], axis=-1))
@@ -62,15 +65,34 @@ def encode(samples: xr.Dataset, provenance: xr.Dataset, attributes: dict[str, An
     return buffer.getvalue() + hashlib.sha256(buffer.getvalue()).hexdigest().encode()
 
 
+def _shortened(name: Any) -> str:
+    """Return the name in the file: that of a long Pauli string gives way to its start and its hash."""
+    encoded = name.encode()
+    if len(encoded) <= LONGEST_NAME:
+        return name
+    return f"{encoded[:64].decode(errors='ignore')}_{hashlib.sha256(encoded).hexdigest()[:16]}"
+
+
+def _full_name(variable: Any) -> str:
+    return variable.attrs.get("long_name", variable.name.rpartition("/")[2])
+
+
+def format_of(source: Path | io.BytesIO) -> int:
+    """Return the format that a file says it has, or 0 if it is no result of this package."""
+    import h5py
+
+    with suppress(Exception), h5py.File(source) as file:
+        return int(file.attrs["unraveling_format"])
+    return 0
+
+
 def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
     """Return what `encode` was given."""
     import h5py
     import xarray as xr
 
-    content, found = path.read_bytes(), 0
-    # The format comes first: a later one may keep its checksum elsewhere.
-    with suppress(Exception), h5py.File(io.BytesIO(content)) as file:
-        found = int(file.attrs["unraveling_format"])
+    content = path.read_bytes()
+    found = format_of(io.BytesIO(content))  # it comes first: a later format may keep its checksum elsewhere
     check_format(path, found)
     if not found:
         raise Damaged(f"{path} is damaged, or is not a result of this package.")
@@ -78,7 +100,7 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
         raise Damaged(f"{path} is damaged: its checksum does not match.")
 
     def read(variable: Any) -> tuple[list[str], Any]:
-        dims, values = [axis[0].name[1:] for axis in variable.dims], variable[()]
+        dims, values = [_full_name(axis[0]) for axis in variable.dims], variable[()]
         if "table" in variable.attrs:
             values = np.array(json.loads(variable.attrs["table"]), object)[values]
         return (
@@ -88,7 +110,9 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
         )
 
     with h5py.File(io.BytesIO(content)) as file:
-        members = {name: member for name, member in file.items() if name not in ("provenance", "real_imag")}
+        members = {
+            _full_name(file[name]): file[name] for name in file if name not in ("provenance", "real_imag")
+        }
         coordinates = {name: member[()] for name, member in members.items() if member.is_scale}
         variables = {name: read(member) for name, member in members.items() if name not in coordinates}
         provenance = {name: read(member) for name, member in file["provenance"].items()}
@@ -112,8 +136,13 @@ def write_whole(path: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
-    with suppress(OSError):  # the new name must outlast a power cut too; not every system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
+    sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """Let new names outlast a power cut too, on the systems that can."""
+    with suppress(OSError):
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:

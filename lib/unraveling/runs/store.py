@@ -1,11 +1,16 @@
 """A folder of results. Each file holds trajectories of one point, and is never changed."""
 
+import errno
 import os
 import re
+import time
 import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import TypeVar
 
 from unraveling.runs import files
 from unraveling.runs.identity import point_key
@@ -14,6 +19,8 @@ from unraveling.runs.result import Result, encoded, pooled
 Folder = str | PathLike[str]
 _NAME = re.compile(r"([0-9a-f]{32})-")
 _GROWS_TO = 2**20  # bytes
+_PAUSES = 0.01, 0.1, 1.0  # seconds
+T = TypeVar("T")
 
 
 class StoreWarning(UserWarning):
@@ -36,9 +43,11 @@ class Store:
         """Sort the files by point, and return the strangers."""
         self.paths: dict[str, list[Path]] = {}
         strangers = []
-        for name in sorted(os.listdir(self.folder)) if self.folder.exists() else ():
+        for name in _despite_stale_handles(_names_in, self.folder):
             if found := re.search(r"\.v(\d+)\.nc$", name):
-                files.check_format(self.folder / name, int(found[1]))
+                # A later format may name its files otherwise, but a user's means.v2.nc is not one of them.
+                number = int(found[1]) if _NAME.match(name) else files.format_of(self.folder / name)
+                files.check_format(self.folder / name, number)
             if name.endswith(".nc") and (found := _NAME.match(name)):
                 self.paths.setdefault(found[1], []).append(self.folder / name)
             elif name.endswith(".nc") and not name.startswith("."):
@@ -50,11 +59,14 @@ class Store:
         parts = []
         for path in self.paths.get(key, ()):
             try:
-                if _key(part := Result.load(path)) != key:
+                part = _despite_stale_handles(Result.load, path)
+                if _key(part) != key:
                     raise files.Damaged(f"{path} is damaged: it holds another point than its name says.")
                 parts.append(part)
-            except FileNotFoundError:  # a run that is under way has put a larger file in its place
-                self._list()
+            except OSError as error:
+                if error.errno not in (errno.ENOENT, errno.ESTALE):
+                    raise
+                self._list()  # a run that is under way may have put a larger file in its place
                 if path in self.paths.get(key, ()):
                     raise
                 return self.load(key)
@@ -96,21 +108,47 @@ class Store:
         if len(content) > _GROWS_TO:
             del self._latest[key]
         if last and last != path:
-            last.unlink(missing_ok=True)
+            with suppress(OSError):  # as on Windows while it is read. Its trajectories count once anyway.
+                last.unlink()
 
 
 def pack(stores: list[Store], destination: Folder) -> int:
-    """Write one file for each point of the stores into a new store, and return how many."""
+    """Write one file for each point of the stores into a new store, and return how many.
+
+    The files appear only when all are written, so a call that fails can be repeated.
+    """
     packed = Store(destination, repair=True)
     if packed.paths:
         raise ValueError(f"{destination} holds results already. Pack into a new folder.")
     packed.check_writable()
-    count = 0
-    for key in sorted({key for store in stores for key in store.paths}):
-        if parts := [part for store in stores if (part := store.load(key))]:
-            packed.add(pooled(parts))
-            count += 1
-    return count
+    with TemporaryDirectory(prefix=".", suffix=".part", dir=packed.folder) as scratch, ExitStack() as undo:
+        unfinished = Store(scratch)
+        for key in sorted({key for store in stores for key in store.paths}):
+            if parts := [part for store in stores if (part := store.load(key))]:
+                unfinished.add(pooled(parts))
+        written = list(unfinished.folder.iterdir())
+        for path in written:
+            undo.callback((packed.folder / path.name).unlink, missing_ok=True)
+            path.replace(packed.folder / path.name)
+        undo.pop_all()
+    files.sync_folder(packed.folder)
+    return len(written)
+
+
+def _names_in(folder: Path) -> list[str]:
+    return sorted(os.listdir(folder)) if folder.exists() else []
+
+
+def _despite_stale_handles(read: Callable[[Path], T], path: Path) -> T:
+    """Read again if NFS reports a stale handle, as it does when another machine has changed the folder."""
+    for pause in _PAUSES:
+        try:
+            return read(path)
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(pause)
+    return read(path)
 
 
 def _key(result: Result) -> str:

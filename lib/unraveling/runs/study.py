@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from unraveling import checks
 from unraveling.engines.statevector import StateVector
-from unraveling.runs.dataset import as_dataset
+from unraveling.runs.dataset import as_dataset, check_layout
 from unraveling.runs.grid import asked_axes, blocks_of
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point, Points, warn
+from unraveling.runs.resources import check_trajectories
 from unraveling.runs.result import Result
 from unraveling.runs.schedule import advance
 from unraveling.runs.store import Folder, Store
@@ -67,6 +68,7 @@ class Study:
         stop = None if time_limit is None else after(time_limit)
         folder = None if store is None else Store(store, repair=True)
         points = points_of(self, folder)
+        check_layout(points)
         advance(distinct(points), folder, executor, workers, progress, stop)
         warn(distinct(points))
         return as_dataset(points)
@@ -96,6 +98,7 @@ def distinct(points: Points) -> list[Point]:
 
 def points_of(study: Study, store: Store | None, trajectories: int | None = None) -> Points:
     """Check every point, and load what the store has of it. `trajectories` overrules the study."""
+    check_trajectories(trajectories or 0)
     settings = {f.name: getattr(study, f.name) for f in fields(study) if f.name != "grid"}
     blocks = blocks_of(study.grid, {"scheme": study.scheme, "engine": study.engine})
     axes = list(blocks[0][0])
@@ -116,7 +119,9 @@ def points_of(study: Study, store: Store | None, trajectories: int | None = None
                     else setting(**{a: values[a] for a in asked[name] or ()})
                     for name, setting in settings.items()
                 }
-                job = Job.of(s["model"], s["scheme"], s["engine"], s["observables"], s["times"], s["seed"])
+                job = Job.of(
+                    s["model"], s["scheme"], s["engine"], s["observables"], s["times"], s["seed"], axes=axes
+                )
                 point = Point(
                     job, trajectories or (s["trajectories"] if count is None else count), s["target"], named
                 )

@@ -15,17 +15,18 @@ from unraveling.channels.operators import is_pauli
 from unraveling.engines.density import DensityMatrix
 from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
-from unraveling.models.chain import Chain
+from unraveling.models.chain import MOST_STEPS, Chain
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.runs import toml
+from unraveling.runs.resources import MOST_TRAJECTORIES
 from unraveling.runs.study import Study
 from unraveling.runs.target import Target
-from unraveling.runs.toml import choose, keys, numbers, several, single
+from unraveling.runs.toml import Parameters, choose, keys, numbers, several, single
 from unraveling.schemes.fixed import Rotated
 
 Kinds = Mapping[str, Callable[..., Any]]
 CHANNELS = channels.NAMED | {"amplitude-damping": channels.NAMED["damping"]}
-LIMITS = {"size": 10_000, "dimension": 16, "depth": 10**7, "trajectories": 10**9}
+LIMITS = {"size": 10_000, "dimension": 16, "depth": MOST_STEPS, "trajectories": MOST_TRAJECTORIES}
 _KEYS = "model", "grid", "scheme", "engine", "observables", "times", "trajectories", "seed", "target"
 
 
@@ -63,7 +64,9 @@ def read_study(path: Path, named: Callable[[str, str | None], Study], profile: s
         if "study" in file:
             keys("named study", file, ["study", "profile", "trajectories", "seed"])
             study = named(file.pop("study"), profile or file.get("profile"))
-            return replace(study, **{key: _value(key, file[key], {}) for key in file if key != "profile"})
+            return replace(
+                study, **{key: _value(key, file[key], Parameters()) for key in file if key != "profile"}
+            )
         keys("study", file, [*_KEYS, "study"], ["model"])
         if profile:
             raise ValueError("only the book's studies have profiles.")
@@ -76,6 +79,7 @@ def _study(file: toml.Table) -> Study:
     several_engines = len(several(file.get("engine"))) > 1
     top = {key: file[key] for key in ("scheme", "engine")[: 1 + several_engines] if key in file}
     grids = []
+    no_parameters = Parameters()  # one for all axes, whose numbers count together
     for grid in several(file.get("grid", {})) or [{}]:
         if twice := [
             key
@@ -83,19 +87,16 @@ def _study(file: toml.Table) -> Study:
             if key in _KEYS and key in file and key != "trajectories"
         ]:
             raise ValueError(f"{twice[0]} stands both in the grid and outside it.")
-        grids.append({key: _axis(key, values) for key, values in (top | grid).items()})
+        grids.append({key: _axis(key, values, no_parameters) for key, values in (top | grid).items()})
     used: set[str] = set()
-
-    class Parameters(dict[str, Any]):
-        def __getitem__(self, name: str) -> Any:
-            used.add(name)
-            return super().__getitem__(name)
 
     def setting(key: str, /, **values: Any) -> Any:
         at = Parameters(values)
         if "size" not in at and isinstance(model := single(file["model"]), dict) and "size" in model:
             at["size"] = _value("size", model["size"], at)  # times and depth may scale with a fixed size too
-        return _value(key, at[key] if key in at else file[key], at)
+        value = _value(key, at[key] if key in at else file[key], at)
+        used.update(at.used)
+        return value
 
     settings = {
         key: partial(setting, key) for key in _KEYS if key != "grid" and (key in file or key in grids[0])
@@ -124,18 +125,18 @@ def _require_use(axes: Mapping[str, Any], used: set[str]) -> None:
         raise ValueError(f"nothing in the study uses the grid's parameter {unused[0]!r}.{hint}")
 
 
-def _axis(name: str, values: Any) -> Any:
+def _axis(name: str, values: Any, at: Parameters) -> Any:
     if name == "trajectories":
-        return _value(name, values, {})
+        return _value(name, values, at)
     if isinstance(values, dict) and "kind" not in values:
-        return numbers(name, values, {})
+        return numbers(name, values, at)
     if not (values := several(values)):
         raise ValueError(f"the grid has no value of {name}.")
     values = values if name == "initial" else map(toml.literal, values)
     return [(v.upper() if is_pauli(v.upper()) else toml.fold(v)) if isinstance(v, str) else v for v in values]
 
 
-def _value(key: str, value: Any, at: Mapping[str, Any], text: bool = False) -> Any:
+def _value(key: str, value: Any, at: Parameters, text: bool = False) -> Any:
     """Return what a key's value stands for at one point of the grid."""
     if isinstance(word := single(value), str) and word.lower() in at and not is_pauli(word.upper()):
         value = word = at[word.lower()]
@@ -179,7 +180,7 @@ def _value(key: str, value: Any, at: Mapping[str, Any], text: bool = False) -> A
     return number
 
 
-def _built(what: str, spec: Any, kinds: Kinds, at: Mapping[str, Any], fill: bool = True) -> Any:
+def _built(what: str, spec: Any, kinds: Kinds, at: Parameters, fill: bool = True) -> Any:
     table = dict(spec) if isinstance(spec, dict) else {"kind": spec}
     if "kind" not in table:
         keys(what, table, ["kind", *_arguments(kinds)])
@@ -191,7 +192,7 @@ def _arguments(kinds: Kinds) -> list[str]:
     return [name for kind in kinds.values() for name in inspect.signature(kind).parameters]
 
 
-def _called(what: str, table: Any, function: Callable[..., Any], at: Mapping[str, Any], fill: bool) -> Any:
+def _called(what: str, table: Any, function: Callable[..., Any], at: Parameters, fill: bool) -> Any:
     """With `fill`, an argument that the table leaves out comes from the grid's parameter of that name."""
     parameters = inspect.signature(function).parameters
     table = keys(what, table, parameters) | {
@@ -208,7 +209,7 @@ def _called(what: str, table: Any, function: Callable[..., Any], at: Mapping[str
     return function(**given)
 
 
-def _observable(spec: Any, at: Mapping[str, Any]) -> tuple[str, Any]:
+def _observable(spec: Any, at: Parameters) -> tuple[str, Any]:
     table = dict(spec) if isinstance(spec, dict) else {"kind": spec}
     name = single(table.pop("name", None))
     if isinstance(kind := table.get("kind"), str) and is_pauli(kind.upper()):
@@ -222,7 +223,7 @@ def _observable(spec: Any, at: Mapping[str, Any]) -> tuple[str, Any]:
     return str(name or operator), operator
 
 
-def _operator(where: str, value: Any, at: Mapping[str, Any]) -> Any:
+def _operator(where: str, value: Any, at: Parameters) -> Any:
     if isinstance(value, str) and not is_pauli(value.upper()) and value.lower() in at:
         value = at[value.lower()]
     return _pauli(value) if isinstance(value, str) else numbers(f"an entry of a matrix in {where}", value, at)

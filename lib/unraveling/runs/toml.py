@@ -12,6 +12,9 @@ from typing import Any
 from unraveling import checks
 
 MOST_BYTES, MOST_VALUES = 2**20, 100_000
+MOST_NUMBERS = 10**6  # that one key stands for, with all its ranges written out
+# tomllib's memory grows as the square of a dotted key's length.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){30}""")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _MULTIPLE = re.compile(rf"([+-]?)(?:({_NUMBER})\*)?([^\W\d]\w*)(?:([*/])({_NUMBER}))?([+-]{_NUMBER})?")
 
@@ -19,6 +22,24 @@ _MULTIPLE = re.compile(rf"([+-]?)(?:({_NUMBER})\*)?([^\W\d]\w*)(?:([*/])({_NUMBE
 class Table(dict[str, Any]):
     def __str__(self) -> str:
         return " ".join(fold(value) if key == "kind" else f"{key}={value}" for key, value in self.items())
+
+
+class Parameters(dict[str, Any]):
+    """The grid's values at one point. They note which are `used`, and count the numbers that are made."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        super().__init__(values or {})
+        self.used: set[str] = set()
+        self.count = 0
+
+    def __getitem__(self, name: str) -> Any:
+        self.used.add(name)
+        return super().__getitem__(name)
+
+    def spend(self, name: str, count: int) -> None:
+        self.count += count
+        if self.count > MOST_NUMBERS:
+            raise ValueError(f"{name} stands for too many numbers: the limit is {MOST_NUMBERS:,} in all.")
 
 
 def read(path: Path) -> Table:
@@ -36,6 +57,8 @@ def read(path: Path) -> Table:
     text = re.sub(
         r"(?i)[=\[,]\s*(true|false)(?=\s*([,\]}#]|$))", lambda found: found[0].lower(), text, flags=re.M
     )
+    if _DEEP_KEY.search(text):
+        raise ValueError("a key with dots is nested too deeply.")
     try:
         return _plain(tomllib.loads(text))
     except RecursionError:
@@ -104,14 +127,19 @@ def literal(value: Any) -> Any:
     return value
 
 
-def numbers(name: str, value: Any, at: Mapping[str, Any]) -> Any:
-    """Return a number, a range or lists of them. Text such as "4 * size + 2" names a parameter in `at`."""
+def numbers(name: str, value: Any, at: Parameters, named: bool = True) -> Any:
+    """Return a number, a range or lists of them.
+
+    Text such as "4 * size + 2" names a parameter in `at`. A parameter's own value is not `named` so.
+    """
     if isinstance(value, list):
-        return [numbers(name, each, at) for each in value]
+        at.spend(name, len(value))
+        return [numbers(name, each, at, named) for each in value]
     if isinstance(value, dict):
         ends = {"step": 1} | keys(f"{name} range", value, ["from", "to", "step"], ["from", "to"])
         low, high, step = (
-            checks.real(f"{name}.{k}", numbers(name, single(ends[k]), at)) for k in ("from", "to", "step")
+            checks.real(f"{name}.{k}", numbers(name, single(ends[k]), at, named))
+            for k in ("from", "to", "step")
         )
         if step <= 0 or not 0 <= (steps := (high - low) / step) < MOST_VALUES:
             raise ValueError(f"the range of {name} must rise, and the limit is {MOST_VALUES:,} values.")
@@ -119,18 +147,20 @@ def numbers(name: str, value: Any, at: Mapping[str, Any]) -> Any:
             raise ValueError(
                 f"the range of {name} misses its end: steps of {step:g} from {low:g} do not meet {high:g}."
             )
+        at.spend(name, round(steps) + 1)
         digits = 11 - math.floor(math.log10(step))
         return [_whole(round(low + k * step, digits)) for k in range(round(steps) + 1)]
     if isinstance(value := literal(value), int | float | complex):
         return value
     found = _MULTIPLE.fullmatch(re.sub(r"\s*([-+*/])\s*", r"\1", str(value).lower()))
-    if not found or found[3] not in at or (found[4] == "/" and not float(found[5])):
+    known = list(at) if named else []
+    if not found or found[3] not in known or (found[4] == "/" and not float(found[5])):
         hint = (
-            f' or a multiple of a parameter ({", ".join(at)}), such as "2 * {next(iter(at))}"' if at else ""
+            f' or a multiple of a parameter ({", ".join(known)}), such as "2 * {known[0]}"' if known else ""
         )
         raise ValueError(f"{name} must be a number{hint}, not {value!r}.")
     sign, before, parameter, operation, after, offset = found.groups()
-    given = numbers(name, at[parameter], {})
+    given = numbers(name, at[parameter], at, named=False)
     if found[0] == parameter:
         return given
     scaled = checks.real(parameter, given) * float(sign + (before or "1"))
