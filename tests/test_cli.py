@@ -168,9 +168,10 @@ def reordered(samples):
         (nudged, None, 1, "8 FAILED"),
         (reordered, None, 1, "differs from its replay"),
         (nudged, "elsewhere", 0, "8 equal to rounding"),
-        (reordered, "elsewhere", 0, "8 consistent in the mean"),
-        (lambda samples: samples + 0.01, "elsewhere", 1, "8 FAILED"),
-        (lambda samples: samples.assign(Z=2 * samples["Z"]), "elsewhere", 1, "8 FAILED"),
+        (reordered, "elsewhere", 1, "8 FAILED"),
+        (reordered, "numerics 0", 0, "8 consistent in the mean"),
+        (lambda samples: samples + 0.01, "numerics 0", 1, "8 FAILED"),
+        (lambda samples: samples.assign(Z=2 * samples["Z"]), "numerics 0", 1, "8 FAILED"),
     ],
 )
 def test_verify_is_exact_on_the_same_arithmetic_and_statistical_otherwise(

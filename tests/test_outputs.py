@@ -142,7 +142,7 @@ def test_a_result_prints_in_a_terminal_and_a_notebook():
         ur.Chain(size=2, initial="01", time=0), observables={"<Z>": "Z", "b": "bitstrings"}, trajectories=3
     )
     assert repr(result).splitlines()[1:] == [
-        "  <Z> (site: 2): 1 ± 0, -1 ± 0",
+        "  <Z> (site: 2): 1 (no scatter), -1 (no scatter)",
         "  b (shot: 1, bit: 2): 01 × 3",
     ]
     assert "&lt;Z&gt; (site: 2)</th>" in result._repr_html_()

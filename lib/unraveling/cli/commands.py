@@ -21,7 +21,7 @@ from unraveling.runs.dataset import as_dataset, check_layout
 from unraveling.runs.estimate import estimate
 from unraveling.runs.files import write_whole
 from unraveling.runs.memory import free_memory, gibibytes
-from unraveling.runs.point import Point, Points, warn
+from unraveling.runs.point import Point, Points, warn, warn_of_steps
 from unraveling.runs.progress import duration
 from unraveling.runs.resources import INTERPRETER, check_results, fitting_workers, results_memory
 from unraveling.runs.schedule import advance
@@ -49,6 +49,7 @@ def run(options: Namespace) -> int:
     if options.time_limit is None:
         check_results((point.job, point.missing) for point in points)
     before = _held(points)
+    warn_of_steps(points)
     compute(points, store)
     warn(points)
     print(f"New: {_held(points) - before:,}. {_summary(points)}")
@@ -62,6 +63,7 @@ def _dry_run(points: list[Point], options: Namespace) -> None:
     print(_summary(points))
     if not (unfinished := [point for point in points if point.missing]):
         return
+    warn_of_steps(points)
     costs, rows, total = estimate(points), [], 0.0
     unfinished.sort(key=lambda point: point.job.state_memory)
     for _, members in groupby(unfinished, lambda point: point.job.state_memory):
@@ -154,7 +156,7 @@ def plot(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     """Check every file, and recompute a sample of a study's trajectories from their seeds.
 
-    They must be identical where the arithmetic is the same, and agree statistically where it is not.
+    Under the same version of the numerics they must repeat on any machine, as far as rounding allows.
     """
     compute = _Computer(options)
     points = distinct(_stored(options, store := Store(options.store)))

@@ -168,7 +168,7 @@ class Job:
             "engine": self.engine,
             "observables": self.observables,
         }
-        parts |= corrections.marks(self.runnable, scheme, self.engine)
+        parts |= corrections.marks(self.runnable, scheme, self.engine, self.observables.values())
         return json.dumps(identity.describe(parts | {"steps": np.array(self.stops)}))
 
     @property

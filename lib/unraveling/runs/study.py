@@ -14,7 +14,7 @@ from unraveling.engines.statevector import StateVector
 from unraveling.runs.dataset import as_dataset, check_layout
 from unraveling.runs.grid import asked_axes, blocks_of
 from unraveling.runs.job import Job
-from unraveling.runs.point import Point, Points, warn
+from unraveling.runs.point import Point, Points, warn, warn_of_steps
 from unraveling.runs.resources import check_trajectories
 from unraveling.runs.result import Result
 from unraveling.runs.schedule import advance
@@ -69,6 +69,7 @@ class Study:
         folder = None if store is None else Store(store, repair=True)
         points = points_of(self, folder)
         check_layout(points)
+        warn_of_steps(distinct(points))
         advance(distinct(points), folder, executor, workers, progress, stop)
         warn(distinct(points))
         return as_dataset(points)

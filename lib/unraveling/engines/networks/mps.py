@@ -15,8 +15,10 @@ from unraveling.engines.networks import row as rows
 from unraveling.engines.networks.train import Train, TrainSnapshot
 from unraveling.engines.pairs import blocks_of
 from unraveling.engines.sampling import NO_RULES, Sampler
+from unraveling.models import to_tenpy
 from unraveling.models.model import Layer, Model, Operation, Sites, operations
 from unraveling.models.states import Tensors, contracted
+from unraveling.models.tenpy_sites import sites_of
 
 if TYPE_CHECKING:
     from unraveling.engines.networks.engines import Network
@@ -28,6 +30,7 @@ class PureTrain(Train):
     def __init__(self, model: Model, sampler: Sampler, settings: Network) -> None:
         super().__init__(model.tensors, settings)
         self.sampler, self.compiled = sampler, all(map(sampler.rule, model.all_channels))
+        self.tenpy_sites = sites_of(model)
 
     def apply(self, layer: Layer, uniforms: Reals) -> None:
         if layer.noise and not self.compiled:
@@ -50,7 +53,9 @@ class PureTrain(Train):
 
 
 class PureSnapshot(TrainSnapshot):
-    def __init__(self, train: Train) -> None:
+    train: PureTrain
+
+    def __init__(self, train: PureTrain) -> None:
         super().__init__(train)
         self._states: dict[int, Operators] = {}
 
@@ -93,6 +98,8 @@ class PureSnapshot(TrainSnapshot):
         """Return a TeNPy MPS in canonical form."""
         from tenpy.linalg import np_conserved as npc
 
+        if self.train.tenpy_sites:
+            return to_tenpy.mps(self.tensors, self.train.tenpy_sites, self.discarded_weight)
         psi, carried = _blank(self.train.size, self.train.row.d).copy(), np.ones((1, 1))
         train = self.train.copy()
         rows.move(train.row, train.size - 1)
@@ -113,7 +120,5 @@ def _blank(size: int, dimension: int) -> Any:
     """Return an MPS to fill. Level k is basis state k: spin up first for a qubit, k bosons for a qudit."""
     import tenpy
 
-    site = (
-        tenpy.SpinHalfSite(conserve=None) if dimension == 2 else tenpy.BosonSite(dimension - 1, conserve=None)
-    )
+    site = to_tenpy.plain_site(dimension)
     return tenpy.MPS.from_product_state([site] * size, [0] * size, dtype=complex, unit_cell_width=size)
