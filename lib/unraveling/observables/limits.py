@@ -7,8 +7,10 @@ import numpy as np
 
 from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.observables.bits import Probability
+from unraveling.observables.fermions import FermionCorrelation
 from unraveling.observables.local import Local
 from unraveling.observables.observable import Observable
+from unraveling.observables.paulis import PauliStrings
 from unraveling.observables.strings import Correlation, PauliSum, Product
 from unraveling.observables.whole import _Overlap
 
@@ -45,6 +47,11 @@ def limits(observable: Observable) -> Limits | None:
         return Limits(min(ends), max(ends))
     if kind is PauliSum:
         return _sum_limits(own.terms)
+    if kind is FermionCorrelation:
+        norm = _spectrum([own.first, own.second]).norm
+        return Limits(-norm, norm)
+    if kind is PauliStrings:
+        return Limits(-1.0, 1.0)
     if kind in (Probability, _Overlap):
         return Limits(0.0, 1.0)
     return None

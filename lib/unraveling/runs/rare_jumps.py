@@ -56,10 +56,10 @@ def jump_doubt(job: Job, samples: xr.Dataset) -> str | None:
         if not suspects.small and not isinstance(job.scheme, Fixed):
             possible &= still  # an adaptive scheme's outcomes are not known ahead
         if possible.any() and (doubtful := possible & (suspects.shift(name) > least)).any():
+            shift = suspects.shift(name)[doubtful].max()
             return (
-                f"{name!r} may be off by {suspects.shift(name)[doubtful].max():.1g}, though its samples hardly "
-                f"scatter: {suspects.n:,} trajectories can miss a rare jump. "
-                f"Run more of them, or use DensityMatrix or MPO."
+                f"{name!r} may be off by {shift:.1g}, though its samples hardly scatter: {suspects.n:,} "
+                f"trajectories can miss a rare jump. Run more of them, or use DensityMatrix or MPO."
             )
     return None
 
@@ -72,7 +72,11 @@ class Suspects:
         model = job.model
         self.limits: dict[str, Limits] = {}
         if self.n > 1 and job.engine.pure and not model.random:
-            self.limits = {name: ends for name, each in job.observables.items() if (ends := limits(each))}
+            self.limits = {
+                name: ends
+                for name, each in job.observables.items()
+                if name in samples and (ends := limits(each))
+            }
         few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
         self.small = few_entries and job.stops[-1] <= MOST_STEPS
 
@@ -110,7 +114,7 @@ class Suspects:
         """The most jumps that a trajectory can expect until each recorded time, with dims (time, site)."""
         job = self.job
         chance_of = cache(lambda channel: _chance(job, channel))
-        steps = iter(job.model.steps(generator(job.seed, 0, Stream.GATES)))
+        steps = iter(job.runnable.steps(generator(job.seed, 0, Stream.GATES)))
         total, totals, last = np.zeros(job.model.size), [], None
         for count in np.diff(job.stops, prepend=0).tolist():
             for step in islice(steps, count):

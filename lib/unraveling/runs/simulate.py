@@ -50,7 +50,7 @@ def simulate(
         seed: Trajectory k depends on this and on k alone, not on the workers or on `times`.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.
         workers: How many of those processes: by default one for each core, as far as memory allows.
-            With 1 the run stays in this process.
+            With 1 the run stays in this process. In a worker of your own pool it is 1 by default.
         progress: Whether a run that takes over a second shows a bar.
         keep_states: Whether `result.states` has each trajectory's state at the last of `times`.
         store: A folder in which trajectories are saved as they finish, and found again by a later call.
