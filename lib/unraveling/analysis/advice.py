@@ -22,6 +22,7 @@ from unraveling.observables import Request
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.whole import Function
 from unraveling.runs.job import Job
+from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.progress import duration, progress_bar
 
 LARGEST_VECTOR = 2**20
@@ -130,6 +131,7 @@ def advise(
     if not methods:
         raise ValueError("there is no method to try. Give a scheme, or a larger max_bond.")
     pilot = Pilot(job, checks.integer("trajectories", trajectories, 4), error, workers)
+    warn_of_steps([Point(job, 1)])
     options: list[Option] = []
     with progress_bar(len(methods), "method", progress) as bar:
         for k, (method, scheme, engines) in enumerate(methods):

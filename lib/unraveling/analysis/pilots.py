@@ -12,9 +12,9 @@ from unraveling.engines.engine import Engine
 from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
+from unraveling.runs.doubts import SamplingWarning, StepWarning, TruncationWarning
 from unraveling.runs.estimate import trial
 from unraveling.runs.job import Job
-from unraveling.runs.point import TruncationWarning
 from unraveling.runs.study import Study
 
 if TYPE_CHECKING:
@@ -90,7 +90,10 @@ class Pilot:
             "seed": job.seed,
         }
         study = Study(job.model, scheme=scheme, engine=engine, trajectories=self.trajectories, **settings)
-        with warnings.catch_warnings(action="ignore", category=TruncationWarning):
+        with warnings.catch_warnings():
+            # A pilot is rough on purpose, and the step has been judged once for all of them.
+            for category in SamplingWarning, StepWarning, TruncationWarning:
+                warnings.simplefilter("ignore", category)
             data = study.run(workers=self.workers, progress=False)
         # The price is that of a run without the pilot's entropy.
         cpu_time = trial(Job.of(job.model, scheme, engine, job.observables, job.times, job.seed))

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 RARE = 7  # with more events than this expected, the chance of seeing none is under 0.001
 SIGMAS = 5
+FEWEST = 20  # trajectories for a warning: fewer are a trial, whose scatter is small by chance too often
 # Shares of the width of a spectrum, from which a shift brings a warning: with no scatter, and with some.
 DOUBTFUL_SHARES = 0.0025, 0.02
 # Up to these a density matrix takes about a millisecond for a step, and a few seconds in all.
@@ -49,6 +50,8 @@ def hidden_errors(job: Job, samples: xr.Dataset) -> dict[str, Reals]:
 def jump_doubt(job: Job, samples: xr.Dataset) -> str | None:
     """Return a warning if unseen jumps may have moved a mean by much, and by far more than its error."""
     suspects = Suspects(job, samples)
+    if suspects.n < FEWEST:
+        return None
     for name, ends in suspects.limits.items():
         still, sem = suspects.still(name), suspects.sem(name)
         least = np.maximum(np.where(still, *DOUBTFUL_SHARES) * ends.width, SIGMAS * sem)
