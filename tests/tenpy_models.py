@@ -6,7 +6,7 @@ import numpy as np
 import qutip
 import tenpy
 from tenpy.linalg import np_conserved as npc
-from tenpy.models import aklt, clock, hubbard, spins, spins_nnn, tj_model
+from tenpy.models import aklt, clock, hubbard, spins_nnn, tj_model
 
 import unraveling as ur
 from support import run
@@ -57,13 +57,6 @@ STOCK = {
     "AKLT": (aklt.AKLTChain, {}, "J", "Sm", SPINS),
     "NNN": (spins_nnn.SpinChainNNN, {}, "Jz Jzp hz", "Sm1", SPINS),
     "grouped NNN": (grouped(spins_nnn.SpinChainNNN2), {}, "Jz Jzp hz", "Sm0", SPINS),
-    "grouped dipoles": (
-        grouped(spins.DipolarSpinChain),
-        {"S": 0.5},
-        "J3",
-        "Sm0",
-        [*SPINS, *conserving("dipole")],
-    ),
     "grouped PXP": (grouped(tenpy.models.pxp.PXPChain), {}, "J", "Sm0", conserving(None)),
     "clock 2": (clock.ClockChain, {"q": 2}, "J g", "X", conserving(None, "Z")),
     "clock 3": (clock.ClockChain, {"q": 3}, "J g", "X", conserving(None, "Z")),

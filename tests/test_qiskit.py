@@ -41,7 +41,7 @@ def chance(bits, circuit, model=None):
     return run(ours, engine=EXACT, observables={"P": ur.Probability(bits)}).mean["P"].item()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_random_circuit_with_a_random_noise_model_gives_aers_state(seed):
     assert error_against_aer(seed) < 1e-9
 

@@ -62,6 +62,13 @@ def test_charges_do_not_change_the_order_of_levels(name):
         np.testing.assert_allclose(other, plain, atol=1e-13)
 
 
+@pytest.mark.parametrize("conserve", [None, "Sz", "dipole"])
+def test_a_chain_that_conserves_dipoles_runs_in_groups(conserve):
+    model = tenpy.models.spins.DipolarSpinChain({"L": 4, "S": 1, "conserve": conserve, "bc_MPS": "finite"})
+    model.group_sites(2)
+    assert kept_error(model, entangled_state(model, seed=0)) < 1e-9
+
+
 @pytest.mark.parametrize("charges", ["same", "drop", "independent"])
 @pytest.mark.parametrize("conserve", [None, "parity", "N"])
 @pytest.mark.parametrize("labelled", [True, False])
@@ -194,6 +201,15 @@ def test_a_model_with_the_option_time_follows_its_drive():
     np.testing.assert_allclose(full_vector(kept_state(chain)), final, atol=1e-3)
     assert abs(np.vdot(final, full_vector(psi))) < 0.7
     assert model.options["time"] == 0
+
+
+def test_a_models_own_terms_are_in_no_doubt_of_their_order():
+    class Pumped(tenpy.TFIChain):
+        def init_terms(self, options):
+            self.add_coupling(1 + options.get("time", 0.0), 0, "Sp", 0, "Sp", 1, plus_hc=True)
+
+    chain = ur.Chain(size=2, hamiltonian=Pumped({"L": 2, "bc_MPS": "finite"}), time=0.1, dt=0.1)
+    np.testing.assert_allclose(chain.hamiltonian_on((0, 1), 0), 1.05 * np.diag([1, 0, 0, 1])[::-1])
 
 
 def test_what_cannot_be_read_is_refused_by_name():

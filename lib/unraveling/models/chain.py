@@ -92,7 +92,9 @@ class Chain:
             return [term]
         if self.periodic:
             raise ValueError("a TeNPy model gives an open chain, and periodic is True.")
-        return from_tenpy.hamiltonian(term, self.size, self.dimension, times)
+        terms = from_tenpy.hamiltonian(term, self.size, self.dimension, times)
+        # These are in our order of levels for sure. As arrays they might be suspected of TeNPy's.
+        return [(np.asarray(matrix).tolist(), coefficient) for matrix, coefficient in terms]
 
     @property
     def random(self) -> bool:
