@@ -19,6 +19,7 @@ from unraveling.engines.networks.engines import MPO
 from unraveling.runs import files
 from unraveling.runs.identity import Unidentified
 from unraveling.runs.job import Job, Record
+from unraveling.runs.rare_jumps import hidden_errors
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -91,10 +92,16 @@ class Result:
 
     @cached_property
     def sem(self) -> xr.Dataset:
-        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory."""
+        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory.
+
+        Where all samples of an expectation value are equal, it is what a rare jump that none has made could
+        change. That needs the model, which a saved or pickled result has lost.
+        """
         if self.trajectories == 1:
             return abs(self.mean) * (np.nan if self.stochastic else 0.0)
-        return self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
+        sem = self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
+        hidden = hidden_errors(self._job, self.samples) if self._job else {}
+        return sem.assign({name: np.maximum(sem[name], error) for name, error in hidden.items()})
 
     def counts(
         self, name: str = "bitstrings", time: float | None = None, *, little_endian: bool = False
