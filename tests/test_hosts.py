@@ -41,7 +41,7 @@ def script(code):
 
 def test_a_run_inside_the_users_pool_stays_there_and_ends():
     code = """if True:
-        import multiprocessing, os
+        import multiprocessing, os, threading
         from concurrent.futures import ProcessPoolExecutor
         import unraveling as ur
 
@@ -55,10 +55,11 @@ def test_a_run_inside_the_users_pool_stays_there_and_ends():
             return bool((data["process"] == os.getpid()).all())
 
         expected = study.run(workers=1)
-        fork = multiprocessing.get_context("fork")
-        with fork.Pool(1) as pool:
+        assert threading.active_count() == 1
+        multiprocessing.set_start_method("fork")  # which raises if the run has settled it
+        with multiprocessing.Pool(1) as pool:
             print(pool.map(task, [{}, {"workers": 2}, {"time_limit": 100}]))
-        with ProcessPoolExecutor(1, fork) as pool:
+        with ProcessPoolExecutor(1) as pool:
             print(list(pool.map(task, [{}, {"workers": 1, "time_limit": 100}])))
     """
     assert script(code)[:2] == (0, "[True, True, True]\n[True, False]\n")

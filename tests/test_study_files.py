@@ -136,7 +136,12 @@ def test_a_number_is_a_list_of_one(tmp_path):
         (SWEEP, "seed = 3", "seed = 0,5", "line 6.*seed = 0,5"),
         (SWEEP, "seed = 3", "seed = [1, 2]", r"under \[grid\]"),
         (SWEEP, 'depth = "2 * size"', "depth = \"__import__('os').getpid()\"", "must be a number"),
-        (SWEEP, 'depth = "2 * size"', 'depth = "size ** 2"', "must be a number"),
+        (
+            SWEEP,
+            'depth = "2 * size"',
+            'depth = "size ** 2"',
+            r'must be a number.*\(size, rate\).*"2 \* size"',
+        ),
         (SWEEP, 'depth = "2 * size"', "", "needs the key 'depth'"),
         (SWEEP, "[4, 6]", "[4, 1e9]", "limit is 10,000"),
         (SWEEP, "= 6", "= 1e30", "limit is 1,000,000,000"),

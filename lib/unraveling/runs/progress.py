@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from unraveling.runs.job import Record
@@ -13,11 +14,23 @@ _LAYOUT = "{percentage:3.0f}%|{bar:20}| {desc}"
 
 def progress_bar(total: int, unit: str, shown: bool, **options: Any) -> Any:
     """Return a tqdm bar that appears only if the work takes more than a second, and leaves no trace."""
-    from tqdm import tqdm
-
     # Text serves a notebook as well as a widget would. Its error stream is drawn as if something had failed.
     stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
-    return tqdm(total=total, unit=unit, disable=not shown, delay=1, leave=False, file=stream, **options)
+    return _bar_class()(
+        total=total, unit=unit, disable=not shown, delay=1, leave=False, file=stream, **options
+    )
+
+
+@cache
+def _bar_class() -> Any:
+    """Plain tqdm leaves a thread behind, and its lock settles the start method of `multiprocessing`."""
+    from tqdm.std import TqdmDefaultWriteLock, tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0
+
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
+    return Bar
 
 
 class Progress:

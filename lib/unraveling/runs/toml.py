@@ -153,11 +153,12 @@ def numbers(name: str, value: Any, at: Parameters, named: bool = True) -> Any:
     if isinstance(value := literal(value), int | float | complex):
         return value
     found = _MULTIPLE.fullmatch(re.sub(r"\s*([-+*/])\s*", r"\1", str(value).lower()))
-    known = list(at) if named else []
+    known = dict(at.items()) if named else {}
     if not found or found[3] not in known or (found[4] == "/" and not float(found[5])):
-        hint = (
-            f' or a multiple of a parameter ({", ".join(known)}), such as "2 * {known[0]}"' if known else ""
-        )
+        usable = [key for key, given in known.items() if isinstance(given, int | float)]
+        hint = ""
+        if usable:
+            hint = f' or a multiple of a parameter ({", ".join(usable)}), such as "2 * {usable[0]}"'
         raise ValueError(f"{name} must be a number{hint}, not {value!r}.")
     sign, before, parameter, operation, after, offset = found.groups()
     given = numbers(name, at[parameter], at, named=False)
