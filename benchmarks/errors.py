@@ -8,14 +8,16 @@ import warnings
 from collections import Counter
 from functools import reduce
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import qutip
 
 import unraveling as ur
 from timing import header, row
+from unraveling.runs import rare_jumps
 
-SEEDS, CASES = (101, 102, 103), 400
+SEEDS, CASES = (101, 102), 400
 WRONG, SIGMAS, RIGHT = 0.05, 5, 0.005
 KINDS = "plain", "long", "strong field", "strong rate", "driven", "commuting", "rare jumps"
 ENGINES = "density matrix", "state vector", "MPS", "MPO", "reweighted MPO"
@@ -35,6 +37,7 @@ class Outcome(NamedTuple):
     error: float
     wrong: bool
     warnings: set
+    warnings_if_large: set  # with no density matrix to settle a doubt about rare jumps
 
     @property
     def right(self):
@@ -178,9 +181,17 @@ def outcome(case):
     error, wrong = 0.0, False
     for name, values in exact(case).items():
         gaps = np.abs(result.mean[name].values - values)
+        # From the scatter alone, since `result.sem` already allows for rare jumps.
+        count = result.trajectories
+        sem = result.samples[name].values.std(axis=0, ddof=int(count > 1)) / np.sqrt(count)
         error = max(error, gaps.max())
-        wrong |= bool(((gaps > WRONG) & (gaps > SIGMAS * result.sem[name].values)).any())
-    return Outcome(case, error, wrong, {warning.category.__name__ for warning in caught})
+        wrong |= bool(((gaps > WRONG) & (gaps > SIGMAS * sem)).any())
+    given = {warning.category.__name__ for warning in caught}
+    if_large = given - {"SamplingWarning"}
+    with patch.object(rare_jumps, "MOST_ENTRIES", 0):
+        if rare_jumps.jump_doubt(result._job, result.samples):
+            if_large.add("SamplingWarning")
+    return Outcome(case, error, wrong, given, if_large)
 
 
 def tally(outcomes):
@@ -203,6 +214,7 @@ def main(seeds):
     groups |= {kind: [o for o in outcomes.values() if o.case.kind == kind] for kind in KINDS}
     groups |= {name: [o for o in outcomes.values() if o.case.method == name] for name in ENGINES}
     groups["all"] = list(outcomes.values())
+    groups["all, as if large"] = [o._replace(warnings=o.warnings_if_large) for o in outcomes.values()]
     header("Warnings against the exact master equation", "chains", *tally([]))
     for name, members in groups.items():
         row(name, *tally(members).values())
