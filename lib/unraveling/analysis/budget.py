@@ -97,10 +97,13 @@ def check(
     >>> result = ur.simulate(chain, engine=ur.DensityMatrix(), observables=["Z"])
     >>> ur.check(result)
     observable  sampling  step     truncation
-    Z           0         0.00051  0
+    Z           0         0.00025  0
     """
     if not isinstance(result, Result):
         raise ValueError(f"check takes the Result of simulate, not a {type(result).__name__}.")
+    if result._job:
+        # Half a step that is far too long may be as wrong as the whole, and agree with it.
+        warn_of_steps([Point(result._job, 1)])
     return budget_of(result, partial(advance, executor=executor, workers=workers, progress=progress))
 
 
@@ -118,8 +121,6 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
         raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
     job = replace(result._job, observables=means, keep_states=False)
     halved = _halved(job.model) if isinstance(job.model, Chain) else None
-    # Half a step that is far too long may be as wrong as the whole, and agree with it.
-    warn_of_steps([Point(job, 1)], stacklevel=4)
 
     def repeated(other: Job) -> xr.Dataset:
         return _repeated(other, result.provenance, compute)[list(other.observables)]

@@ -33,9 +33,11 @@ def truncation_doubt(job: Job, samples: xr.Dataset) -> str | None:
     """Return what the engine's diagnostics say, and whether a value is impossible."""
     diagnosis = job.engine.doubt(samples, job.model, job.stops[-1])
     impossible = _impossible_value(job, samples)
-    if impossible and not diagnosis:
-        diagnosis = f"That is an error of {job.engine!r}, which check(result) measures."
-    return f"{impossible} {diagnosis}" if impossible else diagnosis
+    if not impossible:
+        return diagnosis
+    if diagnosis:
+        return f"{diagnosis} {impossible}"
+    return f"{impossible} That is an error of {job.engine!r}, which check(result) measures."
 
 
 def _impossible_value(job: Job, samples: xr.Dataset) -> str | None:
