@@ -22,6 +22,8 @@ parts:
     chapters:
       - file: notebooks/own_problem
       - file: book/simulating
+      - file: book/errors
+      - file: book/other_tools
       - file: book/studies
       - file: book/store
       - file: book/clusters
@@ -30,5 +32,7 @@ parts:
   - caption: Sources
     chapters:
       - file: notebooks/choices
+      - file: notebooks/estimate
       - file: notebooks/data
+      - file: book/releases
       - file: book/references

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import LOWER, X, Z, embed, run
 
 import unraveling as ur
+from support import LOWER, X, Z, embed, run
 from unraveling import cli
 from unraveling.models.chain import Chain
 from unraveling.observables import resolve
@@ -116,6 +116,30 @@ def test_a_strong_term_that_commutes_with_the_rest_is_quiet_and_harmless(terms):
     assert abs(coarse - fine).to_array().max() < 0.005
 
 
+def test_fast_hopping_warns_on_a_ring_of_six_and_not_on_one_of_four_where_it_is_exact():
+    def ring(size, dt=0.05):
+        hopping = [("XX", 10), ("YY", 10)]
+        return ur.Chain(
+            size=size, hamiltonian=hopping, initial="1".ljust(size, "0"), periodic=True, time=0.5, dt=dt
+        )
+
+    def exact(size):
+        shift = np.roll(np.eye(size), 1, axis=0)
+        return 1 - 2 * abs(expm(-0.5j * 20 * (shift + shift.T))[0]) ** 2
+
+    np.testing.assert_allclose(final_z(ring(4)), exact(4), atol=1e-10)
+    found, dt = proposed_step(ring(6))
+    assert abs(found - exact(6)).max() > 0.1
+    assert abs(final_z(ring(6, dt), ur.StateVector()) - exact(6)).max() < 0.005
+
+
+def test_a_pulse_between_the_middles_of_two_steps_warns_until_its_edges_are_declared():
+    chain = ur.Chain(size=1, hamiltonian=[("X", lambda t: 80.0 * (0.5 <= t < 0.52))], time=20)
+    with pytest.warns(ur.StepWarning, match="would do.*breakpoints"):
+        assert final_z(chain) == pytest.approx(1)
+    assert final_z(replace(chain, breakpoints=[0.5, 0.52])) == pytest.approx(np.cos(2 * 80 * 0.02))
+
+
 def test_the_step_of_every_study_of_the_book_passes():
     chains = {}
     for study in STUDIES.values():
@@ -145,6 +169,9 @@ def test_a_function_that_knows_only_the_middles_of_the_steps_still_runs():
     values = iter([0.1, 0.2, 0.3, 0.4])
     chain = ur.Chain(size=1, hamiltonian=[("X", lambda t: next(values))], time=2, dt=0.5)
     assert final_z(chain) == pytest.approx(np.cos(2 * 0.5))
+    # This rate is negative before the middle of the first step.
+    ramp = ur.Chain(size=1, hamiltonian=[("X", 1)], jumps=[("X", lambda t: t - 0.02)], time=1)
+    assert final_z(ramp) == pytest.approx(np.cos(2) * np.exp(-2 * 0.48))
 
 
 def test_the_step_is_judged_before_any_work_and_once_for_a_study(tmp_path):

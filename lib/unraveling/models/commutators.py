@@ -93,8 +93,9 @@ def _commutators(chain: Chain, step: int) -> tuple[Reals, Reals]:
     Each is measured on one vector of random phases, which spares forming a matrix on three sites.
     """
     d, parts = chain.dimension, _parts(chain, step)
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(d**3)) / d**1.5
-    probe = np.broadcast_to(phases, (chain.size, d**3))
+    levels = d**3 if chain.size > 1 else d
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(levels)) / np.sqrt(levels)
+    probe = np.broadcast_to(phases, (chain.size, levels))
     images = [part(probe, d) for part in parts]
     sizes = [np.linalg.norm(image, axis=1) for image in images]
     commutators, scales = np.zeros(chain.size), np.zeros(chain.size)
@@ -134,6 +135,8 @@ def _parts(chain: Chain, step: int) -> list[_Part]:
 
 
 def _placed(operators: Operators, width: int, size: int, jump: bool) -> list[_Part]:
+    if size == 1:
+        return [_Part(operators, 0, 1, jump)] if width == 1 else []
     if width == 1:
         return [_Part(operators, 1, 1, jump)]
     # An open chain has no bond from its last site to its first.

@@ -1,8 +1,6 @@
 """A few sites of a chain as a chain of their own, on which any step can be tried."""
 
-import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,21 +102,25 @@ class Piece:
 def coefficient(chain: Chain, term: Term) -> Callable[[float], Matrix]:
     """Return a driven term's values on all its sites or bonds, as a function of any time.
 
-    The user's function may have changed since the chain read it, or know only the middles of the steps.
-    Then each step's own value stands for the whole of that step.
+    The user's function may have changed since the chain read it, or hold only at the middles of the steps.
+    Then a step's own value stands for the whole of that step.
     """
     grid = chain.grid
-
-    def given(t: float) -> Matrix:
-        return np.full(term.values.shape[1], term.function(t), complex)  # type: ignore[misc]
+    is_rate = any(term is jump for jump in chain._jumps)
 
     def tabulated(t: float) -> Matrix:
         return term.values[np.searchsorted(grid[1:-1], t)]
 
-    with suppress(Exception):
-        steps = np.linspace(0, len(grid) - 2, 8).astype(int)
-        middles = (grid[steps] + grid[steps + 1]) / 2
-        if all((given(t) == tabulated(t)).all() for t in middles.tolist()):
-            given(float(grid[1]) / math.e)
-            return given
-    return tabulated
+    def given(t: float) -> Matrix:
+        try:
+            values = np.full(term.values.shape[1], term.function(t), complex)  # type: ignore[misc]
+        except Exception:  # the run itself never asks for this time
+            return tabulated(t)
+        if not np.isfinite(values).all():
+            return tabulated(t)
+        return values.real.clip(0) if is_rate else values
+
+    steps = np.linspace(0, len(grid) - 2, 8).astype(int)
+    middles = (grid[steps] + grid[steps + 1]) / 2
+    unchanged = all((given(t) == tabulated(t)).all() for t in middles.tolist())
+    return given if unchanged else tabulated
