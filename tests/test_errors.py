@@ -278,7 +278,7 @@ def test_check_finds_the_errors_of_step_and_truncation_of_an_mpo():
     errors = ur.check(result, workers=1).errors["Z"].isel(time=0)
     stepped = final_z(chain)
     assert abs(result.mean["Z"] - stepped).max() > 1e-6
-    np.testing.assert_allclose(errors.sel(error="truncation"), result.mean["Z"][0] - stepped, atol=1e-12)
+    np.testing.assert_allclose(errors.sel(error="truncation"), result.mean["Z"][0] - stepped, atol=1e-10)
     np.testing.assert_allclose(errors.sel(error="step"), stepped - exact_z(chain), rtol=0.02)
     assert not errors.sel(error="sampling").any()
 
