@@ -6,8 +6,8 @@ import pytest
 import unraveling as ur
 from support import random_matrix, run
 from unraveling.observables.entropies import renyi
-from unraveling.observables.products import there_and_back
-from unraveling.observables.quadrature import GAP, quadrature
+from unraveling.observables.lanczos.products import there_and_back
+from unraveling.observables.lanczos.quadrature import GAP, quadrature
 
 INDICES = 0.5, 1, 2, np.inf
 HADAMARD, CX = np.array([[1, 1], [1, -1]]) / 2**0.5, np.eye(4)[[0, 1, 3, 2]]

@@ -160,8 +160,8 @@ class I3(Renyi):
     def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> float:
         if self.method == "exact":
             return self.measure(state, model)
-        from unraveling.observables.quadrature import SMALL
-        from unraveling.observables.quarters import rules
+        from unraveling.observables.lanczos.quadrature import SMALL
+        from unraveling.observables.lanczos.quarters import rules
 
         if model.dimension ** (model.size // 2) <= SMALL:
             return self.measure(state, model)

@@ -7,8 +7,8 @@ from scipy.linalg import blas
 
 from unraveling.channels.operators import Matrix
 from unraveling.models.model import Model
+from unraveling.observables.lanczos.quadrature import Rule, aligned, quadrature
 from unraveling.observables.observable import Snapshot
-from unraveling.observables.quadrature import Rule, aligned, quadrature
 from unraveling.seeds import Stream, sibling
 
 _CHUNK = 1024  # terms that are summed in single precision

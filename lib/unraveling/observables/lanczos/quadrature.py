@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, cholesky
 
 from unraveling.channels.operators import Matrix, Reals
-from unraveling.observables.products import TILE, there_and_back
+from unraveling.observables.lanczos.products import TILE, there_and_back
 
 SMALL = 512  # up to this many Schmidt values, finding all is as quick
 BLOCK = 4
