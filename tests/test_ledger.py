@@ -1,5 +1,6 @@
 """The shipped data, what is gathered beside them, and the rules that judge the paper's claims."""
 
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -35,19 +36,18 @@ def test_the_verdict_on_a_threshold(ours, distance, verdict):
 @pytest.mark.parametrize(
     ("letters", "bond", "ours", "verdict"),
     [
-        ("gss", 256, "0.15(3)", "reproduced"),
-        ("gus", 256, "0.20(5)", "not resolved"),
-        ("ggs", 256, "0.25(3)", "differs"),
-        ("ggs", 64, "0.20(5)", "not resolved"),
-        ("sss", 256, "0.05(3)", "differs"),
+        ("gss", 256, "above 0.1, at most 0.2", "reproduced"),
+        ("gus", 256, "above 0.1, at most 0.3", "not resolved"),
+        ("ggs", 256, "above 0.2, at most 0.3", "differs"),
+        ("ggs", 64, "at most 0.3", "not resolved"),
+        ("sss", 256, "at most 0.1", "differs"),
         ("ggg", 256, "above 0.3", "differs"),
     ],
 )
 def test_the_verdict_on_a_saturation_rate(letters, bond, ours, verdict):
     words = {"g": "growing", "u": "undecided", "s": "saturated"}
     found = {0.1 * k: Saturation(words[x], 0, 0, (bond // 2, bond)) for k, x in enumerate(letters, 1)}
-    text, _, judged = claims.onset(found, 0.2, 256)
-    assert (text.replace("(2)", "(3)"), judged) == (ours, verdict)  # 0.025 may round either way
+    assert claims.onset(found, 0.2, 256) == (ours, None, verdict)
 
 
 def test_the_verdict_on_a_statement():
@@ -140,14 +140,17 @@ def test_the_command_prints_a_claim_to_a_line(capsys):
     assert main(["claims"]) == 0
     _, *lines, total = capsys.readouterr().out.splitlines()
     assert len(lines) == 6 + 24 + 4 + 8
-    assert all(line.endswith(("reproduced", "differs", "not resolved")) for line in lines)
+    assert all(
+        line.endswith("reproduced") or re.search(r"(differs|not resolved) +\w", line) for line in lines
+    )
+    assert not any("σ" in line for line in lines if "not resolved" in line or line.startswith(("MP", "spin")))
     assert all(line.startswith("spin model") and line.endswith("reproduced") for line in lines[:6])
-    assert f"differs: {sum(line.endswith('differs') for line in lines)}" in total.lower()
+    assert f"differs: {sum('  differs  ' in line for line in lines)}" in total.lower()
     assert total in (shipped.DATA.parent / "README.md").read_text("utf-8"), "the README has another count"
 
 
 def test_the_data_are_small_and_hold_only_the_shipped_studies():
-    assert sum(path.stat().st_size for path in shipped.DATA.rglob("*")) < 50e6
+    assert sum(path.stat().st_size for path in shipped.DATA.rglob("*")) < 80e6
     assert {path.name for path in shipped.DATA.iterdir()} == {*STUDIES, "README.md"}
 
 

@@ -1,7 +1,7 @@
 """The ledger: each quantitative claim of the paper beside what the shipped data say of it."""
 
 from collections.abc import Iterator, Mapping
-from math import hypot, inf
+from math import hypot
 from typing import Literal, NamedTuple
 
 import xarray as xr
@@ -11,9 +11,10 @@ from unraveling.analysis.notation import compact, rounded
 from unraveling.analysis.saturation import TOLERANCE, Saturation
 from unraveling.paper import plateaus, published
 from unraveling.paper.models import CHANNELS
+from unraveling.paper.onsets import Onset
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import shipped, standard_error
-from unraveling.paper.thresholds import Thresholds, index_name, shipped_thresholds
+from unraveling.paper.thresholds import Threshold, Thresholds, index_name, shipped_thresholds
 from unraveling.schemes import spin_model
 
 Verdict = Literal["reproduced", "differs", "not resolved"]
@@ -21,7 +22,13 @@ WITHIN, COARSER = 2.0, 3.0
 
 
 class Claim(NamedTuple):
-    """`distance` is in standard errors, and None where nothing is sampled or there are no data."""
+    """One row of the ledger.
+
+    Attributes:
+        distance: In standard errors. None unless the verdict rests on it.
+        reason: Why the claim is not reproduced, in a few words.
+        evidence: The label of the book's section that shows it.
+    """
 
     topic: str
     subject: str
@@ -29,6 +36,8 @@ class Claim(NamedTuple):
     ours: str
     distance: float | None
     verdict: Verdict
+    reason: str = ""
+    evidence: str = ""
 
 
 def judge(
@@ -54,10 +63,10 @@ def spin_model_claims(within: float = WITHIN) -> Iterator[Claim]:
             ours = (
                 spin_model.optimize(family).critical_rate if optimized else spin_model.critical_rate(family)
             )
-            verdict = judge(Estimate(ours, 0), Estimate(theirs, published.SPIN_MODEL_ROUNDING), within)
-            yield Claim(
-                "spin model", f"{name}, {LOOKS[scheme].label}", f"{theirs:.4f}", f"{ours:.6f}", *verdict
-            )
+            _, verdict = judge(Estimate(ours, 0), Estimate(theirs, published.SPIN_MODEL_ROUNDING), within)
+            subject = f"{name}, {LOOKS[scheme].label}"
+            reason = "" if verdict == "reproduced" else "beyond the rounding of four digits"
+            yield Claim("spin model", subject, f"{theirs:.4f}", f"{ours:.6f}", None, verdict, reason)
 
 
 def threshold_claims(
@@ -69,52 +78,88 @@ def threshold_claims(
 ) -> Iterator[Claim]:
     for scheme in table[1]:
         for index, row in table.items():
-            ours = found[index][scheme].estimate()
-            texts = compact(*row[scheme]), compact(*ours) if ours else "no crossing"
+            own, theirs = found[index][scheme], row[scheme]
+            ours = own.estimate()
+            texts = compact(*theirs), compact(*ours) if ours else "no crossing"
             subject = f"{LOOKS[scheme].label}, {index_name(index)}"
-            distance, verdict = judge(ours, row[scheme], within, coarser)
+            distance, verdict = judge(ours, theirs, within, coarser)
             # Below the paper's sizes the error must hold the drift, which a single fit does not show.
-            known = found[index][scheme].like_for_like or len(found[index][scheme].located) > 1
-            yield Claim(topic, subject, *texts, distance, verdict if known else "not resolved")
+            if not own.like_for_like and len(own.located) < 2:
+                verdict = "not resolved"
+            if verdict == "not resolved":
+                yield Claim(topic, subject, *texts, None, verdict, _too_coarse(own, theirs), "more-data")
+            elif verdict == "differs":
+                yield Claim(topic, subject, *texts, distance, verdict, _drifting(own, theirs), "other-fits")
+            else:
+                yield Claim(topic, subject, *texts, distance, verdict)
 
 
-def onset(verdicts: Mapping[float, Saturation], rate: float, bond: int) -> tuple[str, float | None, Verdict]:
-    """Bracket the least rate that saturates by χ = `bond`, and judge the claim that it is `rate`.
+def _too_coarse(own: Threshold, theirs: Estimate) -> str:
+    ours = own.estimate()
+    if ours is None:
+        return "too few trajectories to locate a crossing"
+    if own.like_for_like:
+        return f"our error is {ours.error / theirs.error:.1f} times the paper's"
+    return "L = 24 is lacking, and smaller sizes drift"
 
-    Each end of the bracket is known to two standard errors, so its error is a quarter of its width.
-    Growth at a smaller χ refutes nothing, and bounds the bracket only below `rate`.
-    """
-    high = min((r for r, found in verdicts.items() if found.verdict == "saturated"), default=inf)
-    growing = [r for r, v in verdicts.items() if v.verdict == "growing" and (r < rate or v.bonds[1] >= bond)]
-    low = max((r for r in growing if r < high), default=0)
-    verdict: Verdict = "reproduced" if rate == high else "not resolved" if low < rate < high else "differs"
-    if high == inf:
-        return f"above {low:g}", None, verdict
-    value, error = (low + high) / 2, (high - low) / 4
-    return compact(value, error), abs(value - rate) / error, verdict
+
+def _drifting(own: Threshold, theirs: Estimate) -> str:
+    """Say whether the choice of sizes alone could give the published value."""
+    values = [fit.critical_rate for fit in own.located]
+    if min(values) <= theirs.value <= max(values):
+        return "a fit with smaller sizes gives the published value"
+    if abs(own.drift()) > abs(values[-1] - theirs.value):
+        return "the gap is less than our drift with size"
+    return "the drift with size does not explain it"
+
+
+def onset(verdicts: Mapping[float, Saturation], rate: float, bond: int) -> tuple[str, None, Verdict]:
+    """Judge the claim that `rate` is the least that saturates by χ = `bond`. A bracket has no σ."""
+    found = Onset.of(verdicts, bond)
+    if rate == found.saturated:
+        return str(found), None, "reproduced"
+    return str(found), None, "not resolved" if found.growing < rate < found.saturated else "differs"
 
 
 def saturation_claims() -> Iterator[Claim]:
     samples = shipped("mps").samples.sel(size=published.SATURATION_SIZE)
     for channel, rates in published.SATURATION_RATE.items():
         for scheme, rate in rates.items():
-            verdicts = plateaus.by_rate(samples.sel(channel=channel, scheme=scheme))
-            found = onset(verdicts, rate, published.SATURATION_MAX_BOND)
-            yield Claim("MPS saturation", f"{channel}, {scheme}", f"{rate:g}", *found)
+            own = samples.sel(channel=channel, scheme=scheme)
+            verdicts = plateaus.by_rate(own)
+            text, _, verdict = onset(verdicts, rate, published.SATURATION_MAX_BOND)
+            claim = Claim("MPS saturation", f"{channel}, {scheme}", f"{rate:g}", text, None, verdict)
+            if verdict == "not resolved":
+                reason = f"at {rate:g} it changes by {_change(verdicts[rate])}"
+                claim = claim._replace(reason=reason, evidence="more-data")
+            elif verdict == "differs":
+                reason = (
+                    f"{rate:g} saturates only in runs that end by t = {plateaus.saturated_until(own, rate):g}"
+                )
+                claim = claim._replace(reason=reason, evidence="short-runs")
+            yield claim
+
+
+def _change(found: Saturation) -> str:
+    error = f" ± {100 * found.error:.1f}" if found.error else ""
+    return f"{100 * found.change:+.1f}{error}% from χ = {found.bonds[0]} to {found.bonds[1]}".replace(
+        "-", "−"
+    )
 
 
 def statement(found: Saturation | None, saturates: bool) -> tuple[str, float | None, Verdict]:
     """Judge the claim that an entropy saturates, or does not. The distance is that from the claimed side."""
     if found is None:
         return "no data", None, "not resolved"
-    change = f"{100 * found.change:+.1f}" + f" ± {100 * found.error:.1f}" * bool(found.error)
-    text = f"{change}% from χ = {found.bonds[0]} to {found.bonds[1]}".replace("-", "−")
+    if found.verdict == "undecided":
+        return _change(found), None, "not resolved"
     beyond = max(0, (found.change - TOLERANCE) * (1 if saturates else -1))
     agrees = (found.verdict == "saturated") == saturates
-    verdict: Verdict = (
-        "not resolved" if found.verdict == "undecided" else "reproduced" if agrees else "differs"
+    return (
+        _change(found),
+        beyond / found.error if found.error else None,
+        "reproduced" if agrees else "differs",
     )
-    return text, beyond / found.error if found.error else None, verdict
 
 
 def cost_ratio(samples: xr.Dataset) -> Estimate:
@@ -136,11 +181,23 @@ def mpo_claims(within: float = WITHIN) -> Iterator[Claim]:
         found = found if saturates or (found and found.bonds[1] >= bond) else None
         claimed = f"{'saturated' if saturates else 'still growing'} at χ = {bond}"
         subject = f"{method.upper()}, L = {int(own['size'])}, γ = {rate:g}"
-        yield Claim("MPO", subject, claimed, *statement(found, saturates))
+        text, _, verdict = statement(found, saturates)
+        claim = Claim("MPO", subject, claimed, text, None, verdict)
+        if verdict == "not resolved":
+            claim = claim._replace(reason="too few trajectories at the larger χ", evidence="more-data")
+        elif verdict == "differs" and (doubled := plateaus.judged(own, 2 * bond)):
+            reason = f"{doubled.verdict} at χ = {2 * bond}, and our rule has a sharp edge at {TOLERANCE:.0%}"
+            claim = claim._replace(reason=reason, evidence="mpo-edge")
+        yield claim
+
     ratio, least = cost_ratio(samples), published.MPO_COST_RATIO
-    distance = max(0, least - ratio.value) / ratio.error
-    verdict: Verdict = "reproduced" if distance <= within else "differs"
-    yield Claim("MPO", "its cost in trajectories", f"{least} or more", compact(*ratio), distance, verdict)
+    texts = f"{least} or more, by a count", f"{ratio.value:.1f}, in seconds"
+    claim = Claim("MPO", "its cost in trajectories", *texts, None, "reproduced")
+    if ratio.value + within * ratio.error < least:
+        reason = "the count assumes complex numbers and an SVD"
+        claim = claim._replace(verdict="differs", reason=reason, evidence="mpo-cost")
+    yield claim
+
     lowest = float(shipped("mpo-controls").samples["least_eigenvalue"].min())
     verdict = "reproduced" if lowest < -1e-9 else "differs"
     yield Claim("MPO", "its least eigenvalue", "can be negative", rounded(lowest), None, verdict)

@@ -1,4 +1,4 @@
-"""Other ways to read the paper's damping, and how entangled each leaves a short chain."""
+"""Why damping saturates later here than in the paper: its true threshold, and other ways to read it."""
 
 from dataclasses import replace
 
@@ -26,6 +26,16 @@ def disentangling_rate(channel: str) -> float:
     """
     kraus = ising_chain(1, 1, channel, time=2, dt=2).channels()[0].kraus  # half a step: γt = 1
     return -float(np.log(abs(np.linalg.det(kraus)).sum()))
+
+
+def scaled_rate(scheme: str) -> float:
+    """Return the damping rate that the spin model makes of a scheme's published saturation under dephasing.
+
+    A step has p = 2γ dt for dephasing and p = γ dt for damping. The spin model knows one optimized scheme.
+    """
+    column = "conventional" if scheme == "conventional" else "spin-model"
+    ratio = published.SPIN_MODEL["damping"][column] / published.SPIN_MODEL["dephasing"][column]
+    return 2 * ratio * published.SATURATION_RATE["dephasing"][scheme]
 
 
 def readings(scheme: str) -> dict[str, Chain]:

@@ -1,6 +1,7 @@
 """The threshold of an infinite chain, from a collapse of all sizes with a correction to scaling."""
 
 from functools import cache
+from itertools import product
 from math import hypot, sqrt
 
 import xarray as xr
@@ -11,7 +12,8 @@ from unraveling.analysis.curves import MIN_TRAJECTORIES, NoCrossing
 from unraveling.paper import thresholds
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import large
-from unraveling.paper.sweep import shipped, with_at_least
+from unraveling.paper.studies.crossings import INDICES, SCHEMES
+from unraveling.paper.sweep import Sweep, shipped, with_at_least
 
 EXPONENTS = 1, 2  # of the correction, which five sizes are too few to fit
 
@@ -46,9 +48,18 @@ def limit(samples: xr.DataArray, window: tuple[float, float], brickwork: bool) -
 
 
 @cache
-def shipped_limit(name: str, scheme: str, index: float) -> Estimate | None:
+def shipped_limits(name: str) -> thresholds.ByIndex:
     """Fit all shipped trajectories of a sweep, over the range of rates that is run at the paper's sizes."""
     brickwork = name == "random-circuits"
-    rates = (large.CIRCUIT_RATES if brickwork else large.CHAIN_RATES)[scheme != "conventional"]
-    samples = thresholds.information(thresholds.all_samples(shipped(name)), scheme, index)
-    return limit(samples, (rates[0], rates[-1]), brickwork)
+    samples = thresholds.all_samples(shipped(name))
+    found: dict[float, dict[str, Estimate]] = {index: {} for index in INDICES}
+    for index, scheme in product(INDICES, SCHEMES):
+        rates = (large.CIRCUIT_RATES if brickwork else large.CHAIN_RATES)[scheme != "conventional"]
+        if own := limit(thresholds.information(samples, scheme, index), (rates[0], rates[-1]), brickwork):
+            found[index][scheme] = own
+    return found
+
+
+def of(data: Sweep) -> thresholds.ByIndex:
+    """Return the limits of a shipped sweep. A reader's own has too few sizes for them."""
+    return shipped_limits(data.name) if data.store is None else {}

@@ -79,6 +79,17 @@ def by_rate(samples: xr.Dataset) -> dict[float, Saturation]:
     return {rate: found for rate in rates if (found := judged(samples.sel(rate=rate)))}
 
 
+def saturated_until(samples: xr.Dataset, rate: float) -> float:
+    """Return the longest run that would be judged saturated, as would all shorter ones. 0 if none would."""
+    longest = 0.0
+    for end in samples["time"].values[1:].tolist():
+        found = judged(samples.sel(rate=rate, time=slice(end)))
+        if not found or found.verdict != "saturated":
+            break
+        longest = end
+    return longest
+
+
 def seconds(samples: xr.Dataset) -> xr.DataArray:
     """Return each trajectory's CPU time for a unit of simulated time."""
     return samples["cpu_time"] / samples["time"].where(samples["bond_dimension"].notnull()).max("time")

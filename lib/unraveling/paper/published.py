@@ -1,6 +1,7 @@
 """PUBLISHED values, as printed in Chen, Bao and Choi, arXiv:2306.17161, and its supplement.
 
-Nothing here is computed, and no computation reads it. The book only sets these beside its own results.
+Nothing here is computed. The book sets these beside its own results, and reads the rates and bond dimensions
+at which to test a claim from here. No fit starts from them or aims at them.
 """
 
 from math import inf

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import combinations
 from math import hypot
 from typing import Any, NamedTuple
 
@@ -13,9 +14,8 @@ from unraveling.analysis.looks import LOOKS
 from unraveling.observables.entropies import I3
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
-from unraveling.paper.shipped import DATA
 from unraveling.paper.studies.crossings import INDICES
-from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
+from unraveling.paper.sweep import Sweep, present, sampling, shipped, with_at_least
 
 RESAMPLES = 200
 LARGE = {"random-circuits": "large-circuits", "ising-chains": "large-chains"}
@@ -55,6 +55,7 @@ class Threshold(NamedTuple):
 
 
 Thresholds = Mapping[float, Mapping[str, Threshold]]  # by Rényi index and scheme
+ByIndex = Mapping[float, Mapping[str, Estimate]]  # likewise
 
 
 def information(samples: xr.Dataset, scheme: str, index: float = 1.0) -> xr.DataArray:
@@ -83,7 +84,7 @@ def thresholds(samples: xr.Dataset) -> Thresholds:
 
 def at_paper_sizes(name: str, scheme: str, index: float = 1.0) -> xr.DataArray | None:
     """Return the snapshots of L = 16, 20 and 24 that go with a sweep, if each point has enough for a fit."""
-    if name not in LARGE or not (DATA / LARGE[name]).is_dir():
+    if name not in LARGE:
         return None
     large = shipped(LARGE[name])
     rates = next(block["rate"] for block in large.study.grid if block["scheme"] == scheme)  # type: ignore[index]
@@ -94,9 +95,7 @@ def at_paper_sizes(name: str, scheme: str, index: float = 1.0) -> xr.DataArray |
 
 @cache
 def _pooled(name: str) -> xr.Dataset:
-    parts = [shipped(name).samples]
-    if name in LARGE and (DATA / LARGE[name]).is_dir():
-        parts.append(shipped(LARGE[name]).samples)
+    parts = [each.samples for each in sources(shipped(name))]
     means = [part[[I3(index).name for index in INDICES]].mean("time") for part in parts]
     pooled = xr.concat([each.drop_vars("trajectory") for each in means], "trajectory", join="outer")
     return pooled.sel(scheme=parts[0]["scheme"]).expand_dims("time")
@@ -105,6 +104,27 @@ def _pooled(name: str) -> xr.Dataset:
 def all_samples(data: Sweep) -> xr.Dataset:
     """Return a sweep's I3. The shipped ones come with the further trajectories at the paper's sizes."""
     return _pooled(data.name) if data.store is None else data.samples
+
+
+def sources(data: Sweep) -> list[Sweep]:
+    """Return the studies that `all_samples` draws on."""
+    return [data, shipped(LARGE[data.name])] if data.store is None and data.name in LARGE else [data]
+
+
+def basis(data: Sweep) -> str:
+    """Return what the thresholds were fitted to, and what their errors hold, for a caption."""
+    groups: dict[str, list[str]] = {}
+    for scheme in data.samples["scheme"].values.tolist():
+        large = None if data.store else at_paper_sizes(data.name, scheme)
+        if large is None:
+            counts = sampling(information(data.samples, scheme))
+            text = f"collapse of the largest sizes, with an error that includes its drift: {counts}."
+        else:
+            text = f"collapse of {sampling(large.mean('time'))}, with its bootstrap error."
+        groups.setdefault(text, []).append(LOOKS[scheme].label)
+    if len(groups) == 1:
+        return f"The {next(iter(groups))}"
+    return " ".join(f"{' and '.join(labels).capitalize()}: the {text}" for text, labels in groups.items())
 
 
 def of(data: Sweep) -> Thresholds:
@@ -122,59 +142,70 @@ def shipped_thresholds(name: str) -> Thresholds:
     return found
 
 
-def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
-    """Return each scheme's von Neumann threshold, with its bootstrap error, from other fits."""
-
-    def fitted(samples: xr.DataArray, sizes: list[int]) -> Estimate | None:
-        samples = present(
-            samples.where(samples["size"].isin(sizes) & (samples.count("trajectory") >= MIN_TRAJECTORIES))
+def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Estimate | None]:
+    """Return a threshold, with its bootstrap error, from fits that each change one choice."""
+    snapshots = None if data.store else at_paper_sizes(data.name, scheme, index)
+    if snapshots is None:
+        snapshots = present(
+            data.samples[I3(index).name].sel(scheme=scheme, drop=True).sel(size=slice(16, None))
         )
-        fit = _located(samples) if samples.sizes["size"] > 1 else None
-        return Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
+    taken = snapshots.notnull()
+    choices = {
+        "L ≥ 16": snapshots,
+        "without the highest rate": snapshots.isel(rate=slice(-1)),
+        "without the lowest rate": snapshots.isel(rate=slice(1, None)),
+        "the later half of the snapshots": snapshots.where(2 * taken.cumsum("time") > taken.sum("time")),
+    }
+    for pair in combinations(snapshots["size"].values.tolist(), 2) if snapshots.sizes["size"] > 2 else ():
+        choices["L = {} and {}".format(*pair)] = snapshots.sel(size=list(pair))
+    if data.name == "random-circuits":  # at L = 20 the parity makes no difference
+        for parity, word in enumerate(["all", "none"]):
+            own = snapshots.where((snapshots["time"] % 2 == parity) | (snapshots["size"] == 20))
+            choices[f"gates across {word} of the cuts"] = own
+    choices["L ≥ 12"] = (
+        all_samples(data)[I3(index).name].sel(scheme=scheme, drop=True).sel(size=slice(12, None))
+    )
 
-    found: dict[str, dict[str, Estimate | None]] = {}
-    for scheme in data.samples["scheme"].values.tolist():
-        snapshots = present(data.samples["I3"].sel(scheme=scheme, drop=True))
-        means, large = snapshots.mean("time"), [16, 20, 24]
-        choices = {
-            "L ≥ 16": (means, large),
-            "the same, without the two highest rates": (means.isel(rate=slice(-2)), large),
-            "the same, without the two lowest rates": (means.isel(rate=slice(2, None)), large),
-            "L ≥ 12": (means, [12, *large]),
-            "L = 12 and 20": (means, [12, 20]),
-        }
-        if data.name == "random-circuits":  # at L = 20 the parity makes no difference
-            for parity, word in enumerate(["all", "none"]):
-                own = snapshots.where((snapshots["time"] % 2 == parity) | (snapshots["size"] == 20))
-                choices[f"L ≥ 16, with gates across {word} of the cuts"] = own.mean("time"), large
-        for label, choice in choices.items():
-            found.setdefault(label, {})[scheme] = fitted(*choice)
+    found: dict[str, Estimate | None] = {}
+    for label, choice in choices.items():
+        means = with_at_least(choice.mean("time"), MIN_TRAJECTORIES)
+        fit = _located(means) if means.sizes["size"] > 1 else None
+        found[label] = Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
     return found
+
+
+def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
+    """Return the von Neumann thresholds of `other_fits`, by the choice and then by scheme."""
+    found = {scheme: other_fits(data, scheme) for scheme in data.samples["scheme"].values.tolist()}
+    labels = dict.fromkeys(label for own in found.values() for label in own)
+    return {label: {scheme: own.get(label) for scheme, own in found.items()} for label in labels}
 
 
 def index_name(index: float) -> str:
     return {0.5: "Rényi-½", 1: "von Neumann", 2: "Rényi-2"}.get(index, "Rényi-∞")
 
 
-def table(found: Thresholds, published: Mapping[float, Mapping[str, Estimate]], symbol: str = "p") -> Any:
-    """Return a row for each scheme and index: ours, the published value, the parts of our error, and ν."""
+def table(found: Thresholds, published: ByIndex, symbol: str = "p", limits: ByIndex | None = None) -> Any:
+    """Return a row for each scheme and index: ours, the published value, that of an infinite chain, and ν."""
+    columns = {
+        f"${symbol}_c$": {n: estimates(row) for n, row in found.items()},
+        "published": published,
+        r"$L \to \infty$": limits or {},
+        r"$\nu$": {n: estimates(row, "nu") for n, row in found.items()},
+    }
+    columns = {heading: column for heading, column in columns.items() if column}
     rows = []
     for scheme in next(iter(found.values())):
-        for index, own in found.items():
-            ours, nu, fit = own[scheme].estimate(), own[scheme].estimate("nu"), own[scheme].fit
-            theirs = published.get(index, {}).get(scheme)
-            cells = [nb.compact(*ours) if ours else "no crossing", nb.compact(*theirs) if theirs else ""]
-            if fit and nu:
-                drift = (
-                    f"{own[scheme].drift():+.3f}".replace("-", "−") if own[scheme].located[1:] else "unknown"
-                )
-                cells += [f"{fit.critical_rate_error:.3f}", drift, nb.compact(*nu)]
-            rows.append([f"{LOOKS[scheme].label}, {index_name(index)}", *cells, *[""] * (5 - len(cells))])
-    return nb.table(["", f"${symbol}_c$", "published", "bootstrap", "drift", r"$\nu$"], rows)
+        for index in found:
+            cells = [column.get(index, {}).get(scheme) for column in columns.values()]
+            texts = [nb.compact(*cell) if cell else "no crossing" for cell in cells[:1]]
+            texts += [nb.compact(*cell) if cell else "" for cell in cells[1:]]
+            rows.append([f"{LOOKS[scheme].label}, {index_name(index)}", *texts])
+    return nb.table(["", *columns], rows)
 
 
-def estimates(found: Mapping[str, Threshold]) -> dict[str, Estimate]:
-    return {scheme: estimate for scheme, own in found.items() if (estimate := own.estimate())}
+def estimates(found: Mapping[str, Threshold], name: str = "critical_rate") -> dict[str, Estimate]:
+    return {scheme: estimate for scheme, own in found.items() if (estimate := own.estimate(name))}
 
 
 def reductions(values: Mapping[str, Estimate]) -> str:

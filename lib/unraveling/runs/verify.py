@@ -74,7 +74,7 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
     same_arithmetic = environments == new.provenance["environment"].values
     pinned = np.array([numerics(each) == NUMERICS for each in environments]) & (not _searches(job))
     fragile = _rounding(job) > ROUNDING or "discarded_weight" in job.engine.diagnostics
-    wrong = same_arithmetic & gaps.any(axis=(1, 2))
+    wrong: NDArray[np.bool_] = same_arithmetic & gaps.any(axis=(1, 2))
     if not fragile:
         wrong |= pinned & ~close.all(axis=(1, 2))
     if wrong.any():

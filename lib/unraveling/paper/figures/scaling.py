@@ -1,6 +1,7 @@
 """The crossing of I3, its collapse, and the thresholds that come of it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from unraveling.analysis.looks import LOOKS
 from unraveling.paper.figures import curves
 from unraveling.paper.figures.style import GREY, INK, MARKERS, PALE, panel, shades
 from unraveling.paper.published import Estimate
-from unraveling.paper.thresholds import Threshold, Thresholds, index_name, information
+from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_name, information
 
 
 def crossing(
@@ -126,7 +127,7 @@ def phases(
 
 
 def against_published(
-    title: str, found: Thresholds, published: Mapping[float, Mapping[str, Estimate]], symbol: str
+    title: str, found: Thresholds, published: ByIndex, symbol: str, limits: ByIndex | None = None
 ) -> Axes:
     """Draw each threshold as its difference from the published one, whose error is the grey bar."""
     axes = panel(title, "Rényi index", f"${symbol}_c$ minus the published one")
@@ -138,11 +139,20 @@ def against_published(
             labels.append({0.5: "½", 1: "1", 2: "2"}.get(index, "∞"))
             axes.bar(x, 2 * row[scheme].error, 0.8, -row[scheme].error, color=PALE)
             if ours := found[index][scheme].estimate():
-                axes.errorbar(x, ours.value - row[scheme].value, ours.error, color=color, marker=marker)
+                axes.errorbar(
+                    x - 0.17, ours.value - row[scheme].value, ours.error, color=color, marker=marker
+                )
+            if limits and (limit := limits[index].get(scheme)):
+                look: dict[str, Any] = {"color": color, "marker": marker, "mfc": "white", "linewidth": 0.7}
+                axes.errorbar(x + 0.17, limit.value - row[scheme].value, limit.error, **look)
         axes.text(
             5 * k + 1.5, 0.95, label, color=color, ha="center", size=8.5, transform=axes.get_xaxis_transform()
         )
     axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    if limits:
+        axes.plot([], [], "o", color=INK, label="collapse")
+        axes.plot([], [], "o", color=INK, mfc="white", label=r"$L \to \infty$")
+        axes.legend(loc="lower left", ncols=2, borderaxespad=0)
     axes.set_xticks(places, labels)
     axes.use_sticky_edges = False
     axes.margins(y=0.15)
