@@ -69,6 +69,7 @@ def test_a_run_inside_the_users_pool_stays_there_and_ends():
 def test_ctrl_c_as_workers_start_reaches_only_the_caller(moment):
     code = f"""if True:
         import os, signal, threading, time
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         from loky.backend import fork_exec
         from unraveling.runs.pool import Pool
 
@@ -95,7 +96,6 @@ def test_ctrl_c_as_workers_start_reaches_only_the_caller(moment):
         print(pool.submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result())
         print(signal.pthread_sigmask(signal.SIG_BLOCK, []), signal.getsignal(signal.SIGINT).__name__)
     """
-    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n" + code
     assert script(code) == (0, "interrupted\n1\nset() default_int_handler\n", "")
 
 

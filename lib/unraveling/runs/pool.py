@@ -95,17 +95,15 @@ def _interrupts_held() -> Iterator[None]:
     arrived: list[int] = []
     with ExitStack() as stack:
         # Another thread may take the signal, and Python would still raise here, with a worker half started.
-        if threading.current_thread() is threading.main_thread() and callable(
-            signal.getsignal(signal.SIGINT)
-        ):
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if in_main_thread and callable(signal.getsignal(signal.SIGINT)):
             handler = signal.signal(signal.SIGINT, lambda number, frame: arrived.append(number))
             stack.callback(signal.signal, signal.SIGINT, handler)
         if sys.platform != "win32":
             from multiprocessing import resource_tracker
 
-            stack.callback(
-                signal.pthread_sigmask, signal.SIG_SETMASK, signal.pthread_sigmask(signal.SIG_BLOCK, [])
-            )
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
             resource_tracker.ensure_running()  # or loky would start it below, and its start lifts the block
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         yield
