@@ -154,7 +154,7 @@ def test_a_kept_vector_has_norm_one(scheme):
     assert np.linalg.norm(psi) == pytest.approx(1)
 
 
-@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning", "ignore::unraveling.StepWarning")
 def test_a_truncated_mps_keeps_its_norm_with_no_noise_to_restore_it():
     chain = ur.Chain(size=3, hamiltonian=[("XX", 1), ("ZY", 0.7)], time=1, dt=0.5)
     basis = {f"{k:03b}": ur.Fidelity(f"{k:03b}") for k in range(8)}
