@@ -6,7 +6,7 @@ import html
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,7 @@ from unraveling.engines.networks.engines import MPO
 from unraveling.runs import files
 from unraveling.runs.identity import Unidentified
 from unraveling.runs.job import Job, Record
+from unraveling.runs.rare_jumps import hidden_errors
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,11 @@ class Result:
     parameters: str
     stochastic: bool = True
     states: tuple[Any, ...] = ()
+    _job: Job | None = field(default=None, kw_only=True)  # what `check` repeats; neither saved nor pickled
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A job may hold lambdas, which pickle refuses.
+        return self.__dict__ | {"_job": None}
 
     @classmethod
     def of(cls, job: Job, records: Sequence[Record]) -> Result:
@@ -66,7 +72,9 @@ class Result:
         except Unidentified:
             parameters = ""
         states = tuple(record.state for record in records) if job.keep_states else ()
-        return cls(xr.Dataset(variables, coordinates), provenance, parameters, job.stochastic, states)
+        return cls(
+            xr.Dataset(variables, coordinates), provenance, parameters, job.stochastic, states, _job=job
+        )
 
     @property
     def trajectories(self) -> int:
@@ -84,10 +92,16 @@ class Result:
 
     @cached_property
     def sem(self) -> xr.Dataset:
-        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory."""
+        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory.
+
+        Where all samples of an expectation value are equal, it is what a rare jump that none has made could
+        change. That needs the model, which a saved or pickled result has lost.
+        """
         if self.trajectories == 1:
             return abs(self.mean) * (np.nan if self.stochastic else 0.0)
-        return self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
+        sem = self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
+        hidden = hidden_errors(self._job, self.samples) if self._job else {}
+        return sem.assign({name: np.maximum(sem[name], error) for name, error in hidden.items()})
 
     def counts(
         self, name: str = "bitstrings", time: float | None = None, *, little_endian: bool = False
@@ -99,9 +113,12 @@ class Result:
         if name not in self.samples or "shot" not in self.samples[name].dims:
             raise ValueError(f"the result has no bit strings called {name!r}. Ask for Bitstrings(shots).")
         times = self.samples["time"].values
-        if not len(found := [-1] if time is None else np.flatnonzero(np.isclose(times, time)).tolist()):
-            raise ValueError(f"nothing was recorded at time {time}. The times are {times.tolist()}.")
-        bits = self.samples[name].values[:, found[0], :, :: -1 if little_endian else 1]
+        time = times[-1] if time is None else checks.real("time", time)
+        nearest = np.abs(times - time).argmin()
+        # Times have units, so only a relative tolerance means anything.
+        if not np.isclose(times[nearest], time, rtol=1e-5, atol=1e-12 * times[-1]):
+            raise ValueError(f"nothing was recorded at time {time:g}. The times are {times.tolist()}.")
+        bits = self.samples[name].values[:, nearest, :, :: -1 if little_endian else 1]
         return Counter("".join(map(str, shot)) for shot in bits.reshape(-1, bits.shape[-1]).tolist())
 
     def plot(self, *names: str) -> Any:
@@ -149,14 +166,18 @@ class Result:
                 shown = [f"{string} × {count}" for string, count in self.counts(str(name)).most_common(5)]
             else:
                 pairs = zip(mean.values.ravel()[:5], self.sem[name].values[-1].ravel(), strict=False)
-                shown = [  # an error in the last bits is none
-                    f"{value:.4g}" + f" ± {error * (error > 1e-14 * abs(value)):.2g}" * self.stochastic
-                    for value, error in pairs
-                ]
+                shown = [self._with_error(value, error) for value, error in pairs]
             dims = ", ".join(f"{dim}: {n}" for dim, n in mean.sizes.items())
             rows[f"{name} ({dims})" if dims else str(name)] = ", ".join(shown[:4] + ["…"] * (len(shown) > 4))
         recorded = f", recorded at {len(times)} times" * (len(times) > 1)
         return f"Result of {source}{recorded}. At time {times[-1]:g}:", rows
+
+    def _with_error(self, value: complex, error: float) -> str:
+        if not self.stochastic:
+            return f"{value:.4g}"
+        if error <= 1e-14 * abs(value):  # this may only mean that no trajectory has made a rare jump
+            return f"{value:.4g} (no scatter)"
+        return f"{value:.4g} ± {error:.2g}"
 
     def __repr__(self) -> str:
         heading, rows = self._summary()

@@ -10,7 +10,7 @@ from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.observables import Requests
 from unraveling.runs.job import Job
-from unraveling.runs.point import Point, warn
+from unraveling.runs.point import Point, warn, warn_of_steps
 from unraveling.runs.result import Result
 from unraveling.runs.schedule import advance
 from unraveling.runs.store import Folder, Store
@@ -50,7 +50,7 @@ def simulate(
         seed: Trajectory k depends on this and on k alone, not on the workers or on `times`.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.
         workers: How many of those processes: by default one for each core, as far as memory allows.
-            With 1 the run stays in this process.
+            With 1 the run stays in this process. In a worker of your own pool it is 1 by default.
         progress: Whether a run that takes over a second shows a bar.
         keep_states: Whether `result.states` has each trajectory's state at the last of `times`.
         store: A folder in which trajectories are saved as they finish, and found again by a later call.
@@ -66,6 +66,7 @@ def simulate(
     folder = None if store is None else Store(store, repair=True)
     if folder:
         point.load(folder)
+    warn_of_steps([point])
     advance([point], folder, executor, workers, progress)
     warn([point])
     return cast(Result, point.result())

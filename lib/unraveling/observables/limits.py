@@ -1,0 +1,78 @@
+"""What an expectation value can be in any state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unraveling.channels.operators import Matrix, is_hermitian
+from unraveling.observables.bits import Probability
+from unraveling.observables.fermions import FermionCorrelation
+from unraveling.observables.local import Local
+from unraveling.observables.observable import Observable
+from unraveling.observables.paulis import PauliStrings
+from unraveling.observables.strings import Correlation, PauliSum, Product
+from unraveling.observables.whole import _Overlap
+
+
+class Limits(NamedTuple):
+    """The ends of an operator's spectrum, or bounds beyond them. `high` bounds a complex value's size."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def norm(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+
+def limits(observable: Observable) -> Limits | None:
+    """Return the limits of a prepared observable, or None if it is not known to be linear in ρ."""
+    own: Any = observable
+    kind = type(observable)  # a subclass may measure anything
+    if kind is Local:
+        return _spectrum([own.operator])
+    if kind is Product:
+        return _spectrum(own.operators)
+    if kind is Correlation:
+        apart = _spectrum([own.first, own.second])
+        together = own.first @ own.second
+        if is_hermitian(own.first) and is_hermitian(own.second):
+            together = (together + together.conj().T) / 2
+        ends = *apart, *_spectrum([together])
+        return Limits(min(ends), max(ends))
+    if kind is PauliSum:
+        return _sum_limits(own.terms)
+    if kind is FermionCorrelation:
+        norm = _spectrum([own.first, own.second]).norm
+        return Limits(-norm, norm)
+    if kind is PauliStrings:
+        return Limits(-1.0, 1.0)
+    if kind in (Probability, _Overlap):
+        return Limits(0.0, 1.0)
+    return None
+
+
+def _spectrum(factors: Sequence[Matrix]) -> Limits:
+    """Return the ends of a tensor product's spectrum, or ± its norm if it is not Hermitian."""
+    if not all(map(is_hermitian, factors)):
+        norm = float(np.prod([np.linalg.norm(factor, 2) for factor in factors]))
+        return Limits(-norm, norm)
+    ends = Limits(1.0, 1.0)
+    for factor in factors:
+        products = np.outer(ends, np.linalg.eigvalsh(factor))
+        ends = Limits(float(products.min()), float(products.max()))
+    return ends
+
+
+def _sum_limits(terms: Sequence[tuple[complex, Any]]) -> Limits:
+    """Each string is taken to reach its own end, since the spectrum of a sum has no cheap form."""
+    if any(c.imag for c, _ in terms):
+        norm = sum(abs(c) for c, _ in terms)
+        return Limits(-norm, norm)
+    ends = [c.real * np.array(_spectrum(product.operators)) for c, product in terms]
+    return Limits(float(sum(map(min, ends))), float(sum(map(max, ends))))
