@@ -72,7 +72,7 @@ def _check_function(name: str, function: Callable[..., object]) -> None:
     if hasattr(function, "isoper"):  # QuTiP's operators can be called too
         raise ValueError(f"{name} must be (operator, coefficient), but its coefficient is a QuTiP operator.")
     try:
-        parameters = signature(function)
+        parameters = signature(function, follow_wrapped=False)
     except ValueError:  # compiled functions may not tell
         return
     try:
