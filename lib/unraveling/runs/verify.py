@@ -74,7 +74,7 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
     same_arithmetic = environments == new.provenance["environment"].values
     pinned = np.array([numerics(each) == NUMERICS for each in environments]) & (not _searches(job))
     fragile = _rounding(job) > ROUNDING or "discarded_weight" in job.engine.diagnostics
-    wrong: NDArray[np.bool_] = same_arithmetic & gaps.any(axis=(1, 2))
+    wrong = same_arithmetic & gaps.any(axis=(1, 2))
     if not fragile:
         wrong |= pinned & ~close.all(axis=(1, 2))
     if wrong.any():
@@ -93,7 +93,7 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
         return Verdict(
             False, f"{astray.sum()} of {n} trajectories differ from their replay at the first time"
         )
-    before, after, close = (table.reshape(n, -1) for table in (before, after, close))
+    before, after, close = before.reshape(n, -1), after.reshape(n, -1), close.reshape(n, -1)
     # Magnitudes too: a wrong scale leaves a mean of zero as it is.
     shifts = np.where(np.tile(close, 2), 0, np.hstack([before - after, np.abs(before) - np.abs(after)]))
     score = np.abs(shifts.mean(axis=0) / np.maximum(shifts.std(axis=0, ddof=1) / n**0.5, 1e-12)).max()
