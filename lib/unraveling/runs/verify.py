@@ -93,7 +93,7 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
         return Verdict(
             False, f"{astray.sum()} of {n} trajectories differ from their replay at the first time"
         )
-    before, after, close = (table.reshape(n, -1) for table in (before, after, close))
+    before, after, close = before.reshape(n, -1), after.reshape(n, -1), close.reshape(n, -1)
     # Magnitudes too: a wrong scale leaves a mean of zero as it is.
     shifts = np.where(np.tile(close, 2), 0, np.hstack([before - after, np.abs(before) - np.abs(after)]))
     score = np.abs(shifts.mean(axis=0) / np.maximum(shifts.std(axis=0, ddof=1) / n**0.5, 1e-12)).max()
