@@ -88,7 +88,9 @@ class Suspects:
 
     def still(self, name: str) -> NDArray[np.bool_]:
         """Say which values are the same in all trajectories, but for rounding."""
-        return self.sem(name) * np.sqrt(self.n) <= self.job.engine.resolution**1.5 * self.limits[name].norm
+        # Equal trajectories round alike, so a quarter of the digits is all that they can lose.
+        rounding = self.job.engine.resolution**1.5 * self.limits[name].norm
+        return self.sem(name) * np.sqrt(self.n) <= rounding
 
     def shift(self, name: str) -> Reals:
         """Return how far unseen jumps may have moved each mean."""

@@ -36,6 +36,8 @@ def simulate(
 ) -> Result:
     """Sample trajectories of a model, and return means, standard errors and samples.
 
+    It warns if the step, a truncation or a rare jump may spoil the result. `check` measures those errors.
+
     Args:
         model: A `Chain`, a `Circuit` or a `RandomCircuit`.
         scheme: "heuristic", "spin-model", "conventional", "minimal", "numu", "block",
