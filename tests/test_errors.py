@@ -272,6 +272,12 @@ def test_a_value_that_no_jump_can_move_keeps_an_error_of_zero(jumps):
     assert result.sem["Z"].max() < 1e-14
 
 
+def test_the_diagonal_of_a_correlation_is_not_taken_for_a_missed_jump():
+    chain = ur.Chain(size=7, hamiltonian=MFIM, jumps=[("Z", 0.05)], initial="0101010", time=1, dt=0.1)
+    sem = run(chain, observables=ur.Correlation("Z"), trajectories=20).sem["Z_Z"].values[0]
+    assert sem.diagonal().max() < 1e-14 < sem[0, 1]
+
+
 def test_check_finds_the_errors_of_step_and_truncation_of_an_mpo():
     chain = ur.Chain(size=4, hamiltonian=MFIM, jumps=[("Z", 0.3)], time=0.95, dt=0.1)
     result = run(chain, engine=ur.MPO(8, reweight=4), observables="Z")

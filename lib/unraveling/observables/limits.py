@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.observables.bits import Probability
@@ -55,6 +56,15 @@ def limits(observable: Observable) -> Limits | None:
     if kind in (Probability, _Overlap):
         return Limits(0.0, 1.0)
     return None
+
+
+def constants(observable: Observable, size: int) -> NDArray[np.bool_]:
+    """Say which of an observable's values are the same in every state, as ⟨Z_i Z_i⟩ is."""
+    if isinstance(observable, Correlation | FermionCorrelation):
+        together = np.asarray(observable.first) @ np.asarray(observable.second)
+        if np.array_equal(together, together[0, 0] * np.eye(len(together))):
+            return np.eye(size, dtype=bool)
+    return np.array(False)
 
 
 def _spectrum(factors: Sequence[Matrix]) -> Limits:

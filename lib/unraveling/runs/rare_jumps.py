@@ -20,7 +20,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Reals
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.model import Layer, Operation, Sites
-from unraveling.observables.limits import Limits, limits
+from unraveling.observables.limits import Limits, constants, limits
 from unraveling.runs.job import Job
 from unraveling.schemes.fixed import Fixed
 from unraveling.seeds import Stream, generator
@@ -102,6 +102,7 @@ class Suspects:
             rare = np.where(chances < min(RARE / self.n, 0.5), chances, 0)
             chance = np.minimum(rare.max(axis=1), 3 / self.n)
         most = np.broadcast_to(ends.width * chance, mean.T.shape).T
+        most = np.where(constants(self.job.observables[name], self.job.model.size), 0.0, most)
         if not self.small or not most.any():
             return most
         gap = np.abs(mean - self.exact[name])
