@@ -1,7 +1,7 @@
 """The bias of the estimated I3, beside the error bars of the data that it serves."""
 
+from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,8 @@ PHASES = {"volume law": 0, "area law": -1}  # the ends of each list of rates
 SYSTEMS = {"circuit": ("large-circuits", CIRCUIT_RATES), "chain": ("large-chains", CHAIN_RATES)}
 
 
-class Bias(NamedTuple):
+@dataclass(frozen=True)
+class Bias:
     size: int
     phase: str
     index: float
