@@ -145,7 +145,7 @@ def test_ising_chain_converges_at_second_order_and_entangles_nothing_without_its
 def test_mps_saturates_only_under_strong_damping(tmp_path):
     parameters = {"schemes": "heuristic", "rates": "[0.01,4]", "size": 8, "bonds": "[2,4]", "duration": 6}
     numbers = glued("mps", tmp_path, channel="damping", **parameters)
-    assert "| damping, heuristic | 4 | 0.25 |" in printed(tmp_path)
+    assert "| damping, heuristic | above 0.01, at most 4 | 0.25 |" in printed(tmp_path)
     assert plain(numbers["untruncated"]) < 1e-8 < 0.01 < float(numbers["stale"])
     assert numbers["kept"] == "2 of 2"
 
@@ -205,6 +205,12 @@ def test_the_ledger_follows_its_rule(tmp_path):
 def test_the_choices_name_every_shift_if_none_is_too_small(tmp_path):
     numbers = glued("choices", tmp_path, significance=0)
     assert len(numbers["named"].split("; ")) == int(numbers["tests"]) > 15
+
+
+def test_the_estimate_is_set_beside_the_exact_value(tmp_path):
+    share, error = estimate(glued("estimate", tmp_path, rate=1)["share"])
+    assert 0 < share < 1 / 3 + 2 * error
+    assert "| von Neumann | 0.0000 | 0.0000 |" in printed(tmp_path)  # every qubit is measured
 
 
 def test_the_data_page_opens_the_study_that_is_asked_for(tmp_path):

@@ -119,3 +119,10 @@ def test_small_states_are_not_estimated():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ur.I3(**options)
+
+
+def test_indices_whose_names_look_like_an_axis_are_measured_once(monkeypatch):
+    circuit, calls, measure = ur.RandomCircuit(4, ur.dephasing(0.1), depth=2), [], ur.I3.measure
+    monkeypatch.setattr(ur.I3, "measure", lambda *arguments: calls.append(1) or measure(*arguments))
+    run(circuit, observables=[ur.I3(), ur.I3(2)], trajectories=1)
+    assert len(calls) == 2

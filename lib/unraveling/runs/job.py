@@ -22,6 +22,7 @@ from unraveling.models.model import Layer, Model, Operation, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable, Snapshot
+from unraveling.observables.whole import Function
 from unraveling.runs import corrections, identity, labels
 from unraveling.runs.snapshot import read_own
 from unraveling.schemes.scheme import Scheme
@@ -229,17 +230,20 @@ class Job:
 
     @cached_property
     def _contested(self) -> list[tuple[str, int]]:
-        others = {*self.observables, *self.axes}
-        return [
-            (name, axis)
-            for name, axis in labels.contested(others)
-            if name in self.observables and not self.observables[name].coordinates(self.model)
-        ]
+        """The axes whose names are taken, of those observables that run a user's code and declare none."""
+        undeclared = {
+            name
+            for name, each in self.observables.items()
+            if (isinstance(each, Function) or own.is_own(each)) and not each.coordinates(self.model)
+        }
+        contested = labels.contested({*self.observables, *self.axes})
+        return [(name, axis) for name, axis in contested if name in undeclared]
 
     def _check_axes(self, state: State) -> None:
         """Only a measurement shows whether a function returns an array, so try it on the initial state."""
         for name, axis in self._contested:
-            if np.ndim(self._read(name, state.snapshot(), np.random.default_rng(0))) > axis:
+            rng = generator(self.seed, 0, Stream.MEASUREMENTS, 0)
+            if np.ndim(self._read(name, state.snapshot(), rng)) > axis:
                 raise ValueError(
                     f"{name!r} returns an array, whose dim is called '{name}_{axis}' in the result. "
                     f"Give the observable or the grid's parameter of that name another."

@@ -1,5 +1,6 @@
 """The package's own worker processes. They leave Ctrl-C to this process, and never outlive it."""
 
+import atexit
 import multiprocessing
 import os
 import signal
@@ -16,6 +17,7 @@ from unraveling.runs.threads import ONE_THREAD
 IDLE_SECONDS = 300  # after which a worker ends, until there is work again
 _IMPORTER = os.getpid()
 _spare: list["Pool"] = []  # at most one, which waits for the next run
+atexit.register(_spare.clear)  # loky cannot let go of a pool once Python has begun to unload modules
 
 
 def in_a_worker() -> bool:
