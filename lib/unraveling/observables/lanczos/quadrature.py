@@ -31,11 +31,11 @@ class Rule(NamedTuple):
     weights: Reals
 
 
-def quadrature(matrix: Matrix, rng: np.random.Generator) -> Rule | None:
+def quadrature(matrix: Matrix, rng: np.random.Generator, most_gap: float = GAP) -> Rule | None:
     """Return a rule for a matrix of norm 1, or None if only the whole spectrum will do.
 
     The square root is not smooth at zero, so index ½ converges last. Gauss's rule overestimates it, and
-    Radau's, which has nodes at zero, underestimates it. Steps are added until the two are close.
+    Radau's, which has nodes at zero, underestimates it. Steps are added until they are within `most_gap`.
     """
     if min(matrix.shape) <= SMALL:
         return None
@@ -49,9 +49,9 @@ def quadrature(matrix: Matrix, rng: np.random.Generator) -> Rule | None:
         if gauss is None or radau is None:
             return None
         gap = 2 * np.log((gauss.weights @ gauss.nodes**0.5) / (radau.weights @ radau.nodes**0.5))
-        if gap <= GAP:
+        if gap <= most_gap:
             return _blend(gauss, radau)
-        steps = int(steps * np.sqrt(gap / GAP)) + 1  # the gap falls as 1/steps²
+        steps = int(steps * np.sqrt(gap / most_gap)) + 1  # the gap falls as 1/steps²
     return None
 
 

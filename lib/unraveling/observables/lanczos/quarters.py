@@ -7,7 +7,7 @@ from scipy.linalg import blas
 
 from unraveling.channels.operators import Matrix
 from unraveling.models.model import Model
-from unraveling.observables.lanczos.quadrature import Rule, aligned, quadrature
+from unraveling.observables.lanczos.quadrature import GAP, Rule, aligned, quadrature
 from unraveling.observables.observable import Snapshot
 from unraveling.seeds import Stream, sibling
 
@@ -30,6 +30,9 @@ def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator)
     psi = _by_quarters(
         state.dense(), model.dimension ** (offset % model.size), model.dimension ** len(sites[0])
     )
+    # Projections leave a spectrum with a sharp edge, at which the errors of the two rules cancel less well.
+    projected = psi.size < model.dimension**model.size
+    most_gap = GAP / 4 if projected else GAP
     room = aligned(1, psi.size)
     quarters, halves = [], []
     for order in (0, 1, 2, 3), (1, 2, 0, 3), (2, 0, 1, 3):  # each has another quarter and half in front
@@ -37,7 +40,7 @@ def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator)
         turned[:] = psi.transpose(order)
         quarters.append(_exact(turned.reshape(len(turned), -1)))
         half = turned.reshape(psi.shape[order[0]] * psi.shape[order[1]], -1)
-        rule = quadrature(half, rng)
+        rule = quadrature(half, rng, most_gap)
         if rule is None:
             spectrum = state.spectrum(tuple(sorted(sites[list(order[:2])].ravel().tolist())))
             rule = Rule(spectrum, np.ones(len(spectrum)))

@@ -102,11 +102,16 @@ def estimator(profile: str) -> Study:
         return ising_chain(size, rate, time=end, periodic=True)
 
     counts = {8: 2} if profile == "quick" else {20: 8, 24: 1}
+
+    def count(system: str, scheme: str, size: int) -> int:
+        # Projections empty most of a circuit's state, which makes its exact value cheap.
+        return 4 if (system, scheme, size) == ("circuit", "conventional", 24) else counts[size]
+
     grid = []
     for system, rates in ("circuit", CIRCUIT_RATES), ("chain", CHAIN_RATES):
         for scheme in SCHEMES:
             own = rates[scheme != "conventional"]
-            sizes = [size for size in counts if size < 24 or system == "circuit" or scheme == "heuristic"]
+            sizes = [size for size in counts if size < 24 or system == "circuit" or scheme != "spin-model"]
             grid.append({"system": system, "scheme": scheme, "size": sizes, "rate": [own[0], own[-1]]})
     return Study(
         model,
@@ -114,6 +119,6 @@ def estimator(profile: str) -> Study:
         engine=StateVector("single"),
         observables=INFORMATION | {f"{name}_lanczos": each for name, each in ESTIMATED.items()},
         times=times,
-        trajectories=lambda size: counts[size],
+        trajectories=count,
         seed=lambda scheme, size, rate: own_seed(scheme, size, rate) + 1,
     )
