@@ -200,3 +200,39 @@ def test_copying_the_notebooks_never_overwrites_a_change(tmp_path, capsys):
 def test_the_reference_has_every_public_name():
     page = (shipped.DATA.parent / "book/api.md").read_text("utf-8")
     assert [name for name in ur.__all__ if f" {name}" not in page and f".{name}" not in page] == []
+
+
+def test_the_paper_sizes_decide_only_where_each_point_has_ten_trajectories(monkeypatch):
+    large = sweep.shipped("large-circuits")
+    assert thresholds.shipped_thresholds("random-circuits")[1]["heuristic"].like_for_like
+    fewer = replace(
+        large, samples=large.samples.where((large.samples["trajectory"] < 9) | (large.samples["size"] < 24))
+    )
+    monkeypatch.setattr(thresholds, "shipped", lambda name: fewer)
+    assert thresholds.at_paper_sizes("random-circuits", "heuristic") is None
+
+
+def test_the_central_result_holds_as_the_readme_says():
+    found = thresholds.estimates(thresholds.shipped_thresholds("random-circuits")[1])
+    usual = found["conventional"]
+    for scheme in "spin-model", "heuristic":
+        assert usual.value - found[scheme].value > 3 * np.hypot(usual.error, found[scheme].error)
+    readme = (shipped.DATA.parent / "README.md").read_text("utf-8")
+    assert " ".join(thresholds.reductions(found).split()) in " ".join(readme.split())
+
+
+def test_the_spin_model_scales_the_published_rates():
+    assert damping.scaled_rate("conventional") == pytest.approx(0.47, abs=0.005)
+    assert damping.scaled_rate("heuristic") == pytest.approx(0.39, abs=0.005)
+
+
+def test_a_run_is_saturated_until_its_two_bonds_part():
+    time = xr.DataArray(np.arange(1.0, 11), dims="time")
+    ceiling = xr.DataArray([6.0, 99.0], {"max_bond": [8, 16]})
+    ones = xr.DataArray(np.ones((1, 4, 1)), dims=["rate", "trajectory", "cut"])
+    entropy = np.minimum(time, ceiling) * ones
+    lost = 2e-5 * 3 * time * xr.ones_like(entropy.isel(cut=0))
+    samples = xr.Dataset(
+        {"entropy": entropy, "discarded_weight": lost}, {"time": time, "size": 4, "rate": [0.1]}
+    )
+    assert plateaus.saturated_until(samples, 0.1) == 7  # then 24/25 of the mean, and at t = 8, 27/30

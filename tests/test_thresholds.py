@@ -1,5 +1,7 @@
 """A threshold's two numbers, on curves whose threshold is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -52,3 +54,23 @@ def test_like_for_like_has_the_bootstrap_error_alone_and_decides():
 def test_like_for_like_never_falls_back_on_smaller_sizes():
     fit = collapse(curves(0), resamples=50)
     assert thresholds.Threshold({8: fit, 12: fit, 16: None}, like_for_like=True).estimate() is None
+
+
+@pytest.mark.parametrize(
+    ("published", "limit", "reason"),
+    [
+        (0.1, Estimate(0.101, 0.001), "our limit"),
+        (0.1, Estimate(0.12, 0.001), "does not explain"),
+        (0.1, None, "does not explain"),
+        (0.125, Estimate(0.1, 0.001), "between our fits"),
+    ],
+)
+def test_a_threshold_that_differs_says_whether_the_sizes_explain_it(published, limit, reason):
+    fits = {
+        least: SimpleNamespace(critical_rate=rate, critical_rate_error=0.001)
+        for least, rate in [(8, 0.13), (16, 0.11)]
+    }
+    found = {1: {"heuristic": thresholds.Threshold(fits, like_for_like=True)}}
+    table, limits = {1: {"heuristic": Estimate(published, 0.001)}}, {1: {"heuristic": limit}}
+    (claim,) = claims.threshold_claims("", found, table, limits=limits)
+    assert (claim.verdict, reason in claim.reason) == ("differs", True)

@@ -1,7 +1,7 @@
 """The ledger: each quantitative claim of the paper beside what the shipped data say of it."""
 
 from collections.abc import Iterator, Mapping
-from math import hypot
+from math import hypot, inf
 from typing import Literal, NamedTuple
 
 import xarray as xr
@@ -10,11 +10,12 @@ from unraveling.analysis.looks import LOOKS
 from unraveling.analysis.notation import compact, rounded
 from unraveling.analysis.saturation import TOLERANCE, Saturation
 from unraveling.paper import plateaus, published
+from unraveling.paper.limits import shipped_limits
 from unraveling.paper.models import CHANNELS
 from unraveling.paper.onsets import Onset
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import shipped, standard_error
-from unraveling.paper.thresholds import Threshold, Thresholds, index_name, shipped_thresholds
+from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_name, shipped_thresholds
 from unraveling.schemes import spin_model
 
 Verdict = Literal["reproduced", "differs", "not resolved"]
@@ -75,6 +76,7 @@ def threshold_claims(
     table: Mapping[float, Mapping[str, Estimate]],
     within: float = WITHIN,
     coarser: float = COARSER,
+    limits: ByIndex | None = None,
 ) -> Iterator[Claim]:
     for scheme in table[1]:
         for index, row in table.items():
@@ -89,7 +91,8 @@ def threshold_claims(
             if verdict == "not resolved":
                 yield Claim(topic, subject, *texts, None, verdict, _too_coarse(own, theirs), "more-data")
             elif verdict == "differs":
-                yield Claim(topic, subject, *texts, distance, verdict, _drifting(own, theirs), "other-fits")
+                reason = _drifting(own, limits[index].get(scheme) if limits else None, theirs, within)
+                yield Claim(topic, subject, *texts, distance, verdict, reason, "other-fits")
             else:
                 yield Claim(topic, subject, *texts, distance, verdict)
 
@@ -103,13 +106,13 @@ def _too_coarse(own: Threshold, theirs: Estimate) -> str:
     return "L = 24 is lacking, and smaller sizes drift"
 
 
-def _drifting(own: Threshold, theirs: Estimate) -> str:
+def _drifting(own: Threshold, limit: Estimate | None, theirs: Estimate, within: float) -> str:
     """Say whether the choice of sizes alone could give the published value."""
+    if judge(limit, theirs, within, inf)[1] == "reproduced":
+        return "our limit of large sizes agrees with it"
     values = [fit.critical_rate for fit in own.located]
     if min(values) <= theirs.value <= max(values):
-        return "a fit with smaller sizes gives the published value"
-    if abs(own.drift()) > abs(values[-1] - theirs.value):
-        return "the gap is less than our drift with size"
+        return "it lies between our fits with and without small sizes"
     return "the drift with size does not explain it"
 
 
@@ -209,6 +212,8 @@ def ledger(within: float = WITHIN, coarser: float = COARSER) -> Iterator[Claim]:
         ("random circuits", "random-circuits", published.RANDOM_CIRCUIT),
         ("Ising chain", "ising-chains", published.ISING_CHAIN),
     ]:
-        yield from threshold_claims(topic, shipped_thresholds(name), table, within, coarser)
+        yield from threshold_claims(
+            topic, shipped_thresholds(name), table, within, coarser, shipped_limits(name)
+        )
     yield from saturation_claims()
     yield from mpo_claims(within)
