@@ -1,6 +1,6 @@
 """The product of a large matrix, and then of its transpose, with a few vectors.
 
-BLAS reads the matrix twice for this and repacks it each time, which takes three times as long.
+BLAS reads the matrix twice for this and repacks it each time, which takes far longer.
 """
 
 import numpy as np
