@@ -38,10 +38,9 @@ Compute = Callable[[list[Point]], None]
 class ErrorBudget:
     """What `check` finds. Printed, it gives each error at its worst time and site.
 
-    Attributes:
-        errors: For each observable, with dims (error, time, …). `error` is "sampling", "step" or
-            "truncation". The last two have a sign: subtracting them from the mean improves it.
-        sem: Their own standard errors, which are 0 where nothing was sampled.
+    `errors` has them for each observable, with dims (error, time, …). `error` is "sampling", "step" or
+    "truncation". The last two have a sign: subtracting them from the mean improves it. `sem` has their own
+    standard errors, which are 0 where nothing was sampled.
     """
 
     errors: xr.Dataset

@@ -20,7 +20,7 @@ def claims(options: Namespace) -> int:
     from unraveling.paper.claims import ledger
 
     found = list(ledger())
-    rows = [(*c[:4], "" if c.distance is None else f"{c.distance:.1f}σ", c.verdict, c.reason) for c in found]
+    rows = [(*c[:4], "" if c.distance is None else f"{c.distance:.2f}σ", c.verdict, c.reason) for c in found]
     print_table(["topic", "claim", "published", "ours", "distance", "verdict", "why"], rows)
     tally = ", ".join(f"{verdict}: {n}" for verdict, n in Counter(c.verdict for c in found).most_common())
     print(f"{len(found)} claims. {tally.capitalize()}.")

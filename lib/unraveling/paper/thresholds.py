@@ -113,18 +113,19 @@ def sources(data: Sweep) -> list[Sweep]:
 
 def basis(data: Sweep) -> str:
     """Return what the thresholds were fitted to, and what their errors hold, for a caption."""
-    groups: dict[str, list[str]] = {}
-    for scheme in data.samples["scheme"].values.tolist():
-        large = None if data.store else at_paper_sizes(data.name, scheme)
-        if large is None:
-            counts = sampling(information(data.samples, scheme))
-            text = f"collapse of the largest sizes, with an error that includes its drift: {counts}."
-        else:
-            text = f"collapse of {sampling(large.mean('time'))}, with its bootstrap error."
-        groups.setdefault(text, []).append(LOOKS[scheme].label)
-    if len(groups) == 1:
-        return f"The {next(iter(groups))}"
-    return " ".join(f"{' and '.join(labels).capitalize()}: the {text}" for text, labels in groups.items())
+    schemes = data.samples["scheme"].values.tolist()
+    large = [] if data.store else [s for s in schemes if at_paper_sizes(data.name, s) is not None]
+    sentences = []
+    if large:
+        counts = sampling(shipped(LARGE[data.name]).samples["I3"].sel(scheme=large).mean("time"))
+        sentences.append(f"The collapse of {counts}, with its bootstrap error.")
+    if others := [scheme for scheme in schemes if scheme not in large]:
+        counts = sampling(data.samples["I3"].sel(scheme=others).mean("time"))
+        start = f"For {nb.listed(LOOKS[scheme].label for scheme in others)}, the" if large else "The"
+        sentences.append(
+            f"{start} collapse of the largest sizes, with an error that holds its drift: {counts}."
+        )
+    return " ".join(sentences)
 
 
 def of(data: Sweep) -> Thresholds:
