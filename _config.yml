@@ -16,6 +16,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     downloads: book/_ext
+    labels: book/_ext
     offline: book/_ext
     outputs: book/_ext
     parallel: book/_ext

@@ -15,7 +15,7 @@ import qutip
 
 import unraveling as ur
 from timing import header, row
-from unraveling.runs import rare_jumps
+from unraveling.runs.errors import rare_jumps
 
 SEEDS, CASES = (101, 102), 400
 WRONG, SIGMAS, RIGHT = 0.05, 5, 0.005

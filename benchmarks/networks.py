@@ -15,7 +15,7 @@ from tenpy.algorithms.tebd import QRBasedTEBDEngine, TEBDEngine
 
 import unraveling as ur
 from timing import header, one_trajectory, race, row
-from unraveling.engines.sampling import Sampler
+from unraveling._fast.sampling import CompiledSampler
 from unraveling.observables.observable import Observable
 from unraveling.paper.models import ising_chain
 
@@ -70,7 +70,7 @@ def steps():
 
 def choosing():
     header("Choosing and drawing the heuristic's operators at χ = 32", "one choice (µs)", "share of a step")
-    sampler, channel = Sampler(ur.Heuristic()), ising_chain(SIZE, RATE, time=1).channels()[0]
+    sampler, channel = CompiledSampler(ur.Heuristic()), ising_chain(SIZE, RATE, time=1).channels()[0]
     rho, count = np.array([[0.6, 0.1j], [-0.1j, 0.4]]), 10_000
     choice = race({"": lambda: [sampler.draw(channel, rho, 0.5) for _ in range(count)]})[""] / count
     row(1e6 * choice, f"{2 * SIZE * choice / our_step(32):.1%}")

@@ -12,7 +12,7 @@ import numpy as np
 
 import unraveling as ur
 from support import LOWER, ONE, X, Y, Z, random_channel, random_isometry, run
-from unraveling.runs.identity import NUMERICS
+from unraveling.runs.store.identity import NUMERICS
 
 FILE = Path(__file__).with_name("golden") / f"numerics-{NUMERICS}.json"
 ISING = [("ZZ", -1.0), ("X", 1.05), ("Z", -0.5)]

@@ -14,7 +14,7 @@ import unraveling as ur
 from unraveling.cli import main
 from unraveling.observables import Observable
 from unraveling.runs.job import Job
-from unraveling.runs.store import Store
+from unraveling.runs.store.folder import Store
 
 COMMAND = shutil.which("unraveling", path=Path(sys.executable).parent)
 HERE = {"workers": 1, "progress": False}

@@ -15,9 +15,10 @@ from support import (
     run,
 )
 from test_own_circuits import random_operations
+from unraveling._fast import block_cost as objective
 from unraveling.models.model import Joint, Stage
 from unraveling.paper.models import ising_chain
-from unraveling.schemes.blocks import descent, objective, register
+from unraveling.schemes.blocks import descent, register
 
 DENSITY = {"engine": ur.DensityMatrix(), "observables": ["X", "Z", "YZ"]}
 CIRCUITS = {

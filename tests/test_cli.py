@@ -16,7 +16,7 @@ from matplotlib.image import imread
 import unraveling as ur
 from sweeps import HERE, SWEEP, command, contents, rewrite, start, study_file
 from unraveling.analysis.looks import LOOKS
-from unraveling.runs import estimate, schedule
+from unraveling.runs.parallel import estimate, schedule
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_a_dry_run_estimates_and_writes_nothing(here, tmp_path, capsys):
 
 
 def test_a_trial_that_is_cut_short_is_scaled_up_by_the_steps(monkeypatch):
-    from unraveling.runs.study import points_of
+    from unraveling.runs.study.sweep import points_of
 
     clock = iter(range(10**6))  # each reading takes a second, and each step has one
     monkeypatch.setattr("time.thread_time", lambda: next(clock))

@@ -15,7 +15,7 @@ import xarray as xr
 
 import unraveling as ur
 from sweeps import HERE, command, deadly, study_file, until
-from unraveling.runs import schedule
+from unraveling.runs.parallel import schedule
 
 distributed = pytest.importorskip("distributed")
 DASK = Path(sys.executable).with_name("dask")

@@ -20,8 +20,8 @@ from unraveling.observables.limits import limits
 from unraveling.paper.models import ising_chain
 from unraveling.paper.studies import STUDIES
 from unraveling.paper.trotter import liouvillian
-from unraveling.runs import step_error
-from unraveling.runs.study import points_of
+from unraveling.runs.errors import step_error
+from unraveling.runs.study.sweep import points_of
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 DENSITY = ur.DensityMatrix()

@@ -23,8 +23,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import unraveling as ur
 from sweeps import CIRCUIT, HERE, SWEEP, command, contents, count_runs, deadly, start, study_file, until
 from unraveling.observables import Observable
-from unraveling.runs import schedule
-from unraveling.runs.store import Store
+from unraveling.runs.parallel import schedule
+from unraveling.runs.store.folder import Store
 
 ENDLESS = ["--trajectories", 10**6, "--workers", 2, "-q"]
 
@@ -130,7 +130,7 @@ def test_a_dead_worker_is_replaced(tmp_path):
 
 
 def test_workers_that_keep_dying_end_the_run_in_words(tmp_path, monkeypatch):
-    monkeypatch.setattr("unraveling.runs.workers._RESTARTS", 1)
+    monkeypatch.setattr("unraveling.runs.parallel.workers._RESTARTS", 1)
     with pytest.raises(RuntimeError, match=r"a worker died.*run again to resume"):
         ur.simulate(CIRCUIT, workers=2, **deadly(tmp_path))
 

@@ -17,12 +17,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import unraveling as ur
 from sweeps import CIRCUIT, HERE
-from unraveling import compiled
-from unraveling.engines import pairs
-from unraveling.runs import memory, resources
+from unraveling._fast import jit as compiled
+from unraveling._fast import pairs
 from unraveling.runs.job import Job
-from unraveling.runs.pool import Pool
-from unraveling.runs.threads import one_blas_thread
+from unraveling.runs.parallel import memory, resources
+from unraveling.runs.parallel.pool import Pool
+from unraveling.runs.parallel.threads import one_blas_thread
 
 GIB = 2**30
 
@@ -71,7 +71,7 @@ def test_ctrl_c_as_workers_start_reaches_only_the_caller(moment):
         import os, signal, threading, time
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         from loky.backend import fork_exec
-        from unraveling.runs.pool import Pool
+        from unraveling.runs.parallel.pool import Pool
 
         def interrupt():
             os.killpg(0, signal.SIGINT)
@@ -166,7 +166,7 @@ def new_kernel(tmp_path, monkeypatch):
     """Return a function that makes one small kernel anew, as another process would."""
 
     def make(folder=tmp_path):
-        monkeypatch.setattr(compiled, "cache_folder", lambda layer: folder)
+        monkeypatch.setattr(compiled, "cache_folder", lambda: folder)
         return compiled.kernel(halved)
 
     return make

@@ -16,8 +16,8 @@ from unraveling.paper import claims, damping, plateaus, shipped, sweep, threshol
 from unraveling.paper.models import JUMPS
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import STUDIES
-from unraveling.runs.store import Store
-from unraveling.runs.study import points_of
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study.sweep import points_of
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,14 @@ import unraveling as ur
 from sweeps import CIRCUIT, HERE, SWEEP, command, contents, count_runs, study_file
 from unraveling.cli.figure import draw
 from unraveling.cli.tables import as_csv
+from unraveling.engines.state import State
 from unraveling.models.splitting import Splitting
-from unraveling.runs import estimate, job, resources, schedule, store, toml
-from unraveling.runs.store import Store
-from unraveling.runs.study import points_of
+from unraveling.runs import job
+from unraveling.runs.parallel import estimate, resources, schedule
+from unraveling.runs.store import folder as store
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study import toml
+from unraveling.runs.study.sweep import points_of
 
 CHAIN = """
 observables = ["Z"]
@@ -48,7 +52,7 @@ vector.identity = "v1"
 @pytest.fixture
 def no_steps(monkeypatch):
     monkeypatch.setattr(resources, "free_memory", lambda: 2**36)
-    monkeypatch.setattr(job, "_advance", lambda *arguments: pytest.fail("the run began"))
+    monkeypatch.setattr(State, "advance", lambda *arguments: pytest.fail("the run began"))
 
 
 @pytest.mark.parametrize(

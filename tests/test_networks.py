@@ -8,7 +8,7 @@ import tenpy
 
 import unraveling as ur
 from support import FAMILIES, LOWER, SCHEMES, assert_same_samples, random_channel, random_matrix, run
-from unraveling.engines.networks import truncation
+from unraveling._fast.networks import truncation
 from unraveling.paper.models import ising_chain
 
 truncating = pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")

@@ -8,8 +8,8 @@ import pytest
 
 import unraveling as ur
 from support import LOWER, X, Y, Z, assert_same_samples, embed, random_matrix, run, schmidt_weights
-from unraveling import schemes
 from unraveling.engines.vector import VectorSnapshot
+from unraveling.schemes.named import NAMED
 
 CIRCUIT = ur.RandomCircuit(5, ur.amplitude_damping(0.1), 5, gate_seed=1)
 ENGINES = [ur.StateVector(), ur.MPS(4), ur.DensityMatrix(), ur.MPO(16)]
@@ -148,7 +148,7 @@ def test_a_result_prints_in_a_terminal_and_a_notebook():
     assert "&lt;Z&gt; (site: 2)</th>" in result._repr_html_()
 
 
-@pytest.mark.parametrize("scheme", schemes.NAMED)
+@pytest.mark.parametrize("scheme", NAMED)
 def test_a_kept_vector_has_norm_one(scheme):
     (psi,) = run(CIRCUIT, scheme, trajectories=1, keep_states=True).states
     assert np.linalg.norm(psi) == pytest.approx(1)

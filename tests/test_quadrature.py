@@ -5,9 +5,9 @@ import pytest
 
 import unraveling as ur
 from support import random_matrix, run
+from unraveling._fast.lanczos.products import there_and_back
+from unraveling._fast.lanczos.quadrature import GAP, quadrature
 from unraveling.observables.entropies import renyi
-from unraveling.observables.lanczos.products import there_and_back
-from unraveling.observables.lanczos.quadrature import GAP, quadrature
 
 INDICES = 0.5, 1, 2, np.inf
 HADAMARD, CX = np.array([[1, 1], [1, -1]]) / 2**0.5, np.eye(4)[[0, 1, 3, 2]]

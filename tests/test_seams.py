@@ -9,7 +9,7 @@ import pytest
 
 import unraveling as ur
 from support import X, Z, embed, random_channel, random_isometry, random_matrix, run, schmidt_weights
-from unraveling.engines.networks import truncation
+from unraveling._fast.networks import truncation
 from unraveling.models.model import Layer, Noise, Operation, Stage, Step
 from unraveling.observables import Observable
 from unraveling.runs.job import Job
@@ -28,6 +28,8 @@ PATHS = {
     "plain vector": (ur.StateVector(), Plain()),
     "MPS": (ur.MPS(64), "conventional"),
     "plain MPS": (ur.MPS(64), Plain()),
+    "trajectory.py": (ur.StateVector(plain=True), "conventional"),
+    "TeNPy": (ur.TeNPy(64), "conventional"),
     "density matrix": (ur.DensityMatrix(), "conventional"),
     "MPO": (ur.MPO(256), "conventional"),
     "reweighted MPO": (ur.MPO(256, reweight=2), "conventional"),
@@ -363,7 +365,7 @@ def test_a_channel_that_the_model_does_not_list_never_reaches_a_kernel(engine):
         ({"kraus": lambda self, channel, rho: ur.dephasing(0.3).kraus}, "another channel"),
         ({"kraus": lambda self, channel, rho: ur.dephasing(0.2, 3).kraus}, "another channel"),
         ({"rule": lambda self, channel: Rule(ur.dephasing(0.3).kraus.copy())}, "another channel"),
-        ({"rule": lambda self, channel: "mine"}, "must return a Rule"),
+        ({"rule": lambda self, channel: "mine"}, "must return a CompiledRule"),
     ],
 )
 def test_a_bad_scheme_is_named(engine, methods, message):

@@ -14,9 +14,9 @@ import xarray as xr
 import unraveling as ur
 from sweeps import CIRCUIT, HERE, contents, count_runs
 from unraveling.observables import NAMED
-from unraveling.runs import schedule
-from unraveling.runs.identity import describe
 from unraveling.runs.job import Job
+from unraveling.runs.parallel import schedule
+from unraveling.runs.store.identity import describe
 
 STORES = Path(__file__).parent / "stores"
 

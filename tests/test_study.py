@@ -18,8 +18,8 @@ from unraveling.cli.figure import draw
 from unraveling.observables import Observable
 from unraveling.paper.models import ising_chain, random_circuit
 from unraveling.paper.studies import PROFILES, STUDIES
-from unraveling.runs import resources, schedule
-from unraveling.runs.study import points_of
+from unraveling.runs.parallel import resources, schedule
+from unraveling.runs.study.sweep import points_of
 
 RAGGED = ur.Study(
     random_circuit,

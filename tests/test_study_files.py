@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import unraveling as ur
 from sweeps import SWEEP, study_file
-from unraveling.runs.study import points_of
+from unraveling.runs.study.sweep import points_of
 
 CHAIN = """
 scheme = "spin-model"

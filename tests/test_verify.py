@@ -7,11 +7,11 @@ import pytest
 import unraveling as ur
 from sweeps import CIRCUIT, HERE, rewrite
 from unraveling.paper.shipped import DATA
-from unraveling.runs import identity
-from unraveling.runs.schedule import advance
-from unraveling.runs.store import Store
-from unraveling.runs.study import points_of
-from unraveling.runs.verify import verify
+from unraveling.runs.parallel.schedule import advance
+from unraveling.runs.store import identity
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study.sweep import points_of
+from unraveling.runs.study.verify import verify
 
 ELSEWHERE = f"another machine, numerics {identity.NUMERICS}"
 

@@ -142,7 +142,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(spelling.values())}.")
 
 
-def store(instance: object, **values: object) -> None:
+def set_fields(instance: object, **values: object) -> None:
     """Put checked values into a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)

@@ -1,8 +1,10 @@
 """Where random numbers come from."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 class Stream(IntEnum):
@@ -23,3 +25,14 @@ def sibling(rng: np.random.Generator, stream: Stream, *more: int) -> list[int]:
     """Return the seeds of another stream of the trajectory and the step that `rng` belongs to."""
     seed, trajectory, _, *step = rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
     return [seed, trajectory, int(stream), *step, *more]
+
+
+def draw_index(weights: NDArray[Any], uniform: float | NDArray[Any]) -> Any:
+    """Return the index, along the last axis, in whose share of [0, 1) the number `uniform` falls.
+
+    >>> int(draw_index(np.array([0.2, 0.5, 0.3]), 0.6))
+    1
+    """
+    sums = weights.clip(0).cumsum(axis=-1, dtype=float)
+    threshold = uniform * sums[..., -1]
+    return (sums[..., :-1] <= threshold[..., None]).sum(axis=-1)

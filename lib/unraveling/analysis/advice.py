@@ -10,20 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks
-from unraveling import schemes as all_schemes
 from unraveling.analysis.notation import aligned
 from unraveling.analysis.pilots import Option, Pilot, cost_of
+from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
-from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
+from unraveling.models import own
 from unraveling.models.model import Model
-from unraveling.models.states import largest_bond
 from unraveling.observables import Request
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.whole import Function
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.progress import duration, progress_bar
+from unraveling.schemes import named as all_schemes
+from unraveling.tensors import largest_bond
 
 LARGEST_VECTOR = 2**20
 
@@ -112,14 +113,16 @@ def advise(
     names = [schemes] if isinstance(schemes, str) else list(schemes)
     if not all(isinstance(name, str) and all_schemes.resolve(name) for name in names):
         raise ValueError(f"schemes must be a list of names, not {schemes!r}.")
-    if times is None and isinstance(model, Model):
-        times = np.unique(model.grid[np.linspace(0, len(model.grid) - 1, 9)[1:].round().astype(int)])
+    runnable = own.checked(model)
+    if times is None:
+        grid = runnable.grid
+        times = np.unique(grid[np.linspace(0, len(grid) - 1, 9)[1:].round().astype(int)])
     if isinstance(observable, list | tuple) and all(isinstance(each, str) for each in observable):
         raise ValueError(f"advice is for one observable at a time, not for {observable!r}.")
     methods: list[tuple[str, str | None, list[Engine]]] = []
-    if not getattr(model, "periodic", False):
+    if not runnable.periodic:
         methods += [(f"MPS, {name}", name, [MPS(bond) for bond in bonds]) for name in names]
-        fitting = [MPO(bond) for bond in bonds if bond >= largest_bond(getattr(model, "tensors", [[0]])) ** 2]
+        fitting = [MPO(bond) for bond in bonds if bond >= largest_bond(runnable.tensors) ** 2]
         methods += [("MPO", None, [*fitting])] * bool(fitting)
     job = Job.of(model, "heuristic", StateVector(), {"value": observable}, times, seed)
     if job.observables["value"].states != "any" or isinstance(

@@ -18,9 +18,9 @@ from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
 from unraveling.runs.job import Job
+from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.result import Result, pooled
-from unraveling.runs.schedule import advance
 
 if TYPE_CHECKING:
     import xarray as xr

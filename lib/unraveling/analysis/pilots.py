@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from unraveling.analysis.saturation import compare
+from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
-from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
-from unraveling.runs.doubts import SamplingWarning, StepWarning, TruncationWarning
-from unraveling.runs.estimate import trial
+from unraveling.runs.errors.doubts import SamplingWarning, StepWarning, TruncationWarning
 from unraveling.runs.job import Job
-from unraveling.runs.study import Study
+from unraveling.runs.parallel.estimate import trial
+from unraveling.runs.study.sweep import Study
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,4 +1,7 @@
-"""A local quantum channel, held as one of its many sets of Kraus operators."""
+"""A local quantum channel, held as one of its many sets of Kraus operators.
+
+Paper: "Unraveling open system dynamics". Book: Eqs. :eq:`kraus` and :eq:`rotation`.
+"""
 
 from __future__ import annotations
 
@@ -15,14 +18,18 @@ TOLERANCE = 3e-7  # operators that were kept in single precision pass
 
 
 class Channel:
-    """N[ρ] = Σ K ρ K†, for operators with Σ K†K = 1.
+    """N[ρ] = Σ_a K_a ρ K_a†, for operators with Σ_a K_a†K_a = 1. Call it with ρ to apply it.
 
-    `kraus` is a list of matrices, which may be QuTiP's, or a QuTiP superoperator.
     `==` compares the operators. `equivalent` compares the maps.
 
-    >>> flip = Channel([[[0.8, 0], [0, 0.8]], [[0, 0.6], [0.6, 0]]])
+    Args:
+        kraus: The operators, shape (N, d, d), which may be QuTiP's; or a QuTiP superoperator.
+
+    >>> flip = ur.Channel([[[0.8, 0], [0, 0.8]], [[0, 0.6], [0.6, 0]]])
     >>> flip([[1, 0], [0, 0]]).diagonal().real
     array([0.64, 0.36])
+    >>> flip.rotate(ur.rotation(theta=0.3)).equivalent(flip)
+    True
     """
 
     def __init__(self, kraus: ArrayLike) -> None:
@@ -37,12 +44,15 @@ class Channel:
                 f"not {operators.shape}."
             )
         excess = (operators.conj().mT @ operators).sum(axis=0) - np.eye(operators.shape[1])
-        if (error := np.linalg.norm(excess, 2)) > TOLERANCE:
+        error = np.linalg.norm(excess, 2)
+        if error > TOLERANCE:
             hint = " Is a factor √(1 − p) missing?" if excess.trace().real > 1e-3 else ""
             raise ValueError(
                 f"the Kraus operators do not preserve the trace: ‖ΣK†K − 1‖ = {error:.2g}.{hint}"
             )
-        self._shape, self._bytes = operators.shape, (operators + 0.0).tobytes()  # + 0.0 removes −0.0
+        # As bytes the operators cannot change, and can be a dict's key. Adding 0.0 removes −0.0.
+        self._bytes = (operators + 0.0).tobytes()
+        self._shape = operators.shape
 
     @classmethod
     def of(cls, kraus: Channel | ArrayLike) -> Channel:
@@ -56,17 +66,19 @@ class Channel:
 
     @property
     def dimension(self) -> int:
+        """The levels d that it acts on."""
         return self._shape[1]
 
     @property
     def superoperator(self) -> Matrix:
-        """Σ K ⊗ K*, which acts on `rho.ravel()`."""
+        """Σ K ⊗ K*, shape (d², d²), which acts on `rho.ravel()`."""
         product = np.tensordot(self.kraus, self.kraus.conj(), (0, 0))
         return product.transpose(0, 2, 1, 3).reshape(self.dimension**2, -1)
 
     def __call__(self, rho: ArrayLike) -> Matrix:
-        """Return N[ρ]."""
-        return (self.kraus @ square("rho", rho, self.dimension) @ self.kraus.conj().mT).sum(axis=0)
+        """Return N[ρ], shape (d, d)."""
+        rho = square("rho", rho, self.dimension)
+        return np.sum([K @ rho @ K.conj().T for K in self.kraus], axis=0)
 
     def minimal(self) -> Channel:
         """Return the canonical set, which has the fewest operators. For Pauli noise they are Pauli gates."""
@@ -75,25 +87,28 @@ class Channel:
     def factors(self, d: int) -> tuple[Channel, Channel] | None:
         """Return the channels on two sites of `d` levels whose product this is, if there are such."""
         whole = self.superoperator.reshape([d] * 8)
-        first, second = np.einsum("iajakblb->ijkl", whole) / d, np.einsum("aiajbkbl->ijkl", whole) / d
+        first = np.einsum("iajakblb->ijkl", whole) / d
+        second = np.einsum("aiajbkbl->ijkl", whole) / d
         if np.abs(np.einsum("ijkl,mnop->imjnkolp", first, second) - whole).max() > 1e-13:
             return None
         return Channel(kraus_of(first)), Channel(kraus_of(second))
 
     def rotate(self, isometry: ArrayLike) -> Channel:
-        """Return the same channel unraveled as K'_a = Σ_b U_ab K_b, for a unitary or an isometry U."""
-        matrix, count = checks.array("the rotation", isometry), self._shape[0]
-        if matrix.ndim != 2 or matrix.shape[1] != count:
+        """Return the same channel unraveled as K'_a = Σ_b U_ab K_b, for U of shape (outcomes, N), U†U = 1."""
+        U = checks.array("the rotation", isometry)
+        count = len(self.kraus)
+        if U.ndim != 2 or U.shape[1] != count:
             raise ValueError(
-                f"the rotation has shape {matrix.shape}, but needs a column for each of the {count} "
+                f"the rotation has shape {U.shape}, but needs a column for each of the {count} "
                 f"Kraus operators. To rotate the minimal set, call minimal() first."
             )
-        if (error := np.linalg.norm(matrix.conj().T @ matrix - np.eye(count), 2)) > TOLERANCE:
+        error = np.linalg.norm(U.conj().T @ U - np.eye(count), 2)
+        if error > TOLERANCE:
             raise ValueError(f"the rotation is neither unitary nor an isometry: ‖U†U − 1‖ = {error:.2g}.")
-        return Channel(np.tensordot(matrix, self.kraus, 1))
+        return Channel(np.tensordot(U, self.kraus, 1))
 
     def ancilla_unitary(self) -> Matrix:
-        """Return a unitary on system ⊗ ancilla that takes `|ψ⟩|0⟩` to `Σ_a K_a|ψ⟩|a⟩`."""
+        """Return a unitary on system ⊗ ancilla, shape (dN, dN), that takes `|ψ⟩|0⟩` to `Σ_a K_a|ψ⟩|a⟩`."""
         count, d = self._shape[:2]
         isometry = self.kraus.transpose(1, 0, 2).reshape(d * count, d)
         complement = np.linalg.qr(isometry, mode="complete").Q[:, d:]

@@ -12,6 +12,7 @@ from unraveling import checks
 Matrix = NDArray[Any]  # complex, but for a few that happen to be real
 Operators = NDArray[Any]  # a stack of matrices: (N, d, d)
 Reals = NDArray[np.float64]
+Sites = tuple[int, ...]
 
 PAULI: dict[str, Matrix] = {
     "I": np.array([[1, 0], [0, 1]], complex),
@@ -43,6 +44,12 @@ def is_hermitian(matrix: Matrix) -> bool:
 def padded(operators: Operators, dimension: int, before: int, after: int) -> Operators:
     """Return 1 ⊗ O ⊗ 1, with so many further sites on each side."""
     return np.kron(np.kron(np.eye(dimension**before), operators), np.eye(dimension**after))
+
+
+def swap_gate(dimension: int) -> Matrix:
+    """Return the gate that exchanges two sites."""
+    identity = np.eye(dimension**2).reshape(dimension, dimension, -1)
+    return identity.transpose(1, 0, 2).reshape(dimension**2, -1)
 
 
 def exponential(hamiltonians: Operators, time: float) -> Operators:

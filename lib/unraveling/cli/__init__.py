@@ -11,9 +11,9 @@ from typing import Any
 from unraveling import __version__, checks
 from unraveling.cli import budget, commands, companion
 from unraveling.paper.studies import PROFILES, STUDIES
-from unraveling.runs.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
-from unraveling.runs.store import StoreWarning
-from unraveling.runs.workers import WorkerLost
+from unraveling.runs.errors.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
+from unraveling.runs.parallel.workers import WorkerLost
+from unraveling.runs.store.folder import StoreWarning
 
 EPILOG = """example:
   unraveling run random-circuits --profile quick --store results

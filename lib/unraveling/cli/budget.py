@@ -4,10 +4,10 @@ from argparse import Namespace
 
 from unraveling.analysis.budget import budget_of
 from unraveling.cli import commands
+from unraveling.runs.parallel.schedule import Stopped
 from unraveling.runs.point import Point
-from unraveling.runs.schedule import Stopped
-from unraveling.runs.store import Store
-from unraveling.runs.study import distinct
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study.sweep import distinct
 
 
 def check(options: Namespace) -> int:

@@ -15,18 +15,18 @@ from typing import Any
 from unraveling import checks
 from unraveling.cli.tables import as_csv, print_table
 from unraveling.paper.studies import load_study
-from unraveling.runs import store as stores
-from unraveling.runs import verify as verification
-from unraveling.runs.dataset import as_dataset, check_layout
-from unraveling.runs.estimate import estimate
-from unraveling.runs.files import write_whole
-from unraveling.runs.memory import free_memory, gibibytes
+from unraveling.runs.parallel.estimate import estimate
+from unraveling.runs.parallel.memory import free_memory, gibibytes
+from unraveling.runs.parallel.resources import INTERPRETER, check_results, fitting_workers, results_memory
+from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, Points, warn, warn_of_steps
 from unraveling.runs.progress import duration
-from unraveling.runs.resources import INTERPRETER, check_results, fitting_workers, results_memory
-from unraveling.runs.schedule import advance
-from unraveling.runs.store import Store
-from unraveling.runs.study import after, distinct, points_of
+from unraveling.runs.store import folder as stores
+from unraveling.runs.store.files import write_whole
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study import verify as verification
+from unraveling.runs.study.dataset import as_dataset, check_layout
+from unraveling.runs.study.sweep import after, distinct, points_of
 
 FAILED, TIME_LIMIT, INTERRUPTED = 1, 3, 130
 

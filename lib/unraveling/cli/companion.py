@@ -11,8 +11,8 @@ from unraveling.analysis import advice
 from unraveling.cli.tables import print_table
 from unraveling.paper.shipped import copy_notebooks
 from unraveling.paper.studies import load_study
-from unraveling.runs.identity import describe
-from unraveling.runs.study import points_of
+from unraveling.runs.store.identity import describe
+from unraveling.runs.study.sweep import points_of
 
 
 def claims(options: Namespace) -> int:

@@ -15,11 +15,11 @@ from unraveling.paper.figures import curves, scaling
 from unraveling.paper.figures.style import LOOKS, as_png, panel, shades
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import present
-from unraveling.runs.files import write_whole
 from unraveling.runs.labels import printable
 from unraveling.runs.point import Points
-from unraveling.runs.toml import choose
-from unraveling.schemes import NAMED
+from unraveling.runs.store.files import write_whole
+from unraveling.runs.study.toml import choose
+from unraveling.schemes.named import NAMED
 
 MOST_PANELS = 48
 

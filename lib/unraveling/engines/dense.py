@@ -2,15 +2,15 @@
 
 from itertools import groupby
 from math import prod
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unraveling.channels.operators import Matrix, Reals
-from unraveling.models.model import Sites, adjacent
+from unraveling.channels.operators import Matrix, Reals, Sites
+from unraveling.models.model import adjacent
+from unraveling.seeds import draw_index
+from unraveling.tensors import Tensor
 
-Tensor = NDArray[Any]
 Levels = NDArray[np.intp]  # (shot, site)
 _NARROW = 32  # up to this many trailing entries, one padded matrix product beats many tiny ones
 _LARGE = 256  # from this many rows on, the eigenvalues cost far more than preparing the matrix
@@ -22,7 +22,8 @@ def act(tensor: Tensor, operator: Tensor, legs: Sites) -> Tensor:
     if not adjacent(legs):
         front = tuple(range(len(legs)))
         return np.moveaxis(act(np.moveaxis(tensor, legs, front), operator, front), front, legs)
-    view, operator = _around(tensor, legs), operator.astype(tensor.dtype, copy=False)
+    view = _around(tensor, legs)
+    operator = operator.astype(tensor.dtype, copy=False)
     left, d, right = view.shape
     if d * right > _NARROW or left <= _NARROW:
         return (operator @ view).reshape(tensor.shape)
@@ -49,20 +50,27 @@ def spectrum(tensor: Tensor, region: Sites) -> Reals:
     """Return the squared Schmidt values between `region` and the other legs, normalised."""
     runs = [(inside, list(legs)) for inside, legs in groupby(range(tensor.ndim), region.__contains__)]
     view = tensor.reshape([prod(tensor.shape[leg] for leg in legs) for _, legs in runs])
-    rows, columns = ([k for k, (inside, _) in enumerate(runs) if inside == side] for side in (True, False))
+    rows = [k for k, (inside, _) in enumerate(runs) if inside]
+    columns = [k for k, (inside, _) in enumerate(runs) if not inside]
     matrix = view.transpose(rows + columns).reshape(prod(view.shape[k] for k in rows), -1)
     for _ in range(2):  # each site that has just been measured empties half the rows or columns
-        if len(matrix) >= _LARGE and not (filled := matrix.any(axis=1)).all():
-            matrix = matrix[filled]
+        matrix = _without_empty_rows(matrix).T
+    if len(matrix) > matrix.shape[1]:
         matrix = matrix.T
-    matrix = matrix.T if len(matrix) > matrix.shape[1] else matrix
     if matrix.dtype == np.complex64:
         matrix = _graded(matrix) if len(matrix) >= _LARGE else matrix.astype(complex)
-    matrix = gram(matrix)
-    return probabilities(matrix, np.finfo(tensor.dtype).eps)
+    matrix = gram(matrix)  # under the same name, which frees the factor's memory
+    return normalised_eigenvalues(matrix, np.finfo(tensor.dtype).eps)
 
 
-def probabilities(rho: Tensor, eps: float) -> Reals:
+def _without_empty_rows(matrix: Tensor) -> Tensor:
+    if len(matrix) < _LARGE:
+        return matrix
+    filled = matrix.any(axis=1)
+    return matrix if filled.all() else matrix[filled]
+
+
+def normalised_eigenvalues(rho: Tensor, eps: float) -> Reals:
     """Return the normalised eigenvalues of a lower triangle, from amplitudes that are rounded to `eps`."""
     from scipy import linalg
 
@@ -103,15 +111,8 @@ def sample(populations: Tensor, uniforms: Reals) -> Levels:
     levels: list[Levels] = []
     for marginal, own in zip(reversed(marginals), uniforms.T, strict=True):
         weights = np.broadcast_to(marginal[tuple(levels)], (len(own), len(populations)))
-        levels.append(branch(weights, weights, own)[0])
+        levels.append(draw_index(weights, own))
     return np.transpose(levels)
-
-
-def branch(branches: Tensor, weights: Reals, uniforms: Reals) -> tuple[Levels, Tensor]:
-    """Draw one of each shot's branches by their weights, and return its level and the branch."""
-    sums = weights.clip(0).cumsum(axis=1, dtype=float)
-    levels = (sums[:, :-1] <= uniforms[:, None] * sums[:, -1:]).sum(axis=1)
-    return levels, branches[np.arange(len(levels)), levels]
 
 
 def _around(tensor: Tensor, legs: Sites) -> Tensor:

@@ -5,23 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from unraveling.channels.operators import Matrix, Reals
+from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import dense, liouville
-from unraveling.engines.engine import Engine, State, count_sites
-from unraveling.models.model import Layer, Model, Operation, Sites
-from unraveling.models.states import Tensors, contracted
-
-if TYPE_CHECKING:
-    from unraveling.engines.sampling import Sampler
+from unraveling.engines.engine import Engine, count_sites
+from unraveling.engines.sampler import Sampler
+from unraveling.engines.state import State
+from unraveling.models.model import Layer, Model, Operation
+from unraveling.tensors import Tensor, Tensors, contracted
 
 
 @dataclass(frozen=True)
 class DensityMatrix(Engine):
-    """Hold all d^(2L) entries of ρ. It needs no scheme, and no sampling unless the gates are random."""
+    """Hold all d^(2L) entries of ρ, and apply each channel whole: ρ → Σ_a K_a ρ K_a†, Eq. :eq:`kraus`.
+
+    It needs no scheme, and no sampling unless the gates are random. A kept state has shape (d^L, d^L).
+
+    >>> decay = ur.Circuit(1, [("X", 0), (ur.amplitude_damping(0.25), 0)])
+    >>> ur.simulate(decay, engine=ur.DensityMatrix(), keep_states=True).states[0].diagonal().real
+    array([0.25, 0.75])
+    """
 
     pure = False
 
@@ -33,25 +39,24 @@ class DensityMatrix(Engine):
         return subject, "Use trajectories, or engine=MPO(max_bond=...)."
 
     def start(self, model: Model, sampler: Sampler) -> State:
-        return Density(model)
+        return DensityState(model)
 
 
-class Density:
+class DensityState(State):
     """The coefficients of ρ, with one leg for each site. It is its own snapshot."""
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
         self.rho = liouville.of_vector(contracted(model.tensors))
 
-    def apply(self, layer: Layer, uniforms: Reals) -> None:
-        for sites, gate in zip(
-            layer.supports, liouville.gate_matrices(layer.gates, self.dimension), strict=True
-        ):
+    def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
+        gates = liouville.gate_matrices(layer.gates, self.dimension)
+        for sites, gate in zip(layer.supports, gates, strict=True):
             self.rho = dense.act(self.rho, gate, sites)
         for site, channel in enumerate(layer.noise.channels if layer.noise else ()):
             self.rho = dense.act(self.rho, liouville.channel_matrix(channel, self.dimension), (site,))
 
-    def operate(self, operation: Operation, uniforms: Reals) -> None:
+    def apply_operation(self, operation: Operation, uniforms: Reals) -> None:
         self.rho = dense.act(self.rho, liouville.matrix(operation, self.dimension), operation.sites)
 
     def copy(self) -> Self:
@@ -69,9 +74,8 @@ class Density:
         return liouville.expectations(operator, map(local, supports), self.dimension)
 
     def product(self, operators: Mapping[int, Matrix]) -> complex:
-        rho: dense.Tensor = self.rho[
-            tuple(slice(None) if i in operators else 0 for i in range(self.rho.ndim))
-        ]
+        others_traced = tuple(slice(None) if site in operators else 0 for site in range(self.rho.ndim))
+        rho: Tensor = self.rho[others_traced]
         for site in sorted(operators, reverse=True):
             rho = rho @ liouville.coefficients(operators[site], self.dimension) / np.sqrt(self.dimension)
         return complex(rho / self.rho.flat[0])

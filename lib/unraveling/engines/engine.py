@@ -1,75 +1,80 @@
-"""What `simulate` asks of an engine."""
+"""The settings of a way to hold the state: what `simulate` asks before and after a run."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Literal, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from unraveling import checks
-from unraveling.channels.operators import Reals
-from unraveling.models.model import Layer, Model, Operation
-from unraveling.observables.observable import Snapshot
+from unraveling.engines.sampler import Sampler
+from unraveling.engines.state import State
+from unraveling.models.model import Model
+from unraveling.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from unraveling.engines.sampling import Sampler
 
 Precision = Literal["double", "single"]
 PRECISIONS = {"double": np.complex128, "single": np.complex64}
 
 
-class State(Protocol):
-    """One trajectory, or one density matrix, on its way."""
-
-    def apply(self, layer: Layer, uniforms: Reals) -> None:
-        """Apply the gates and then the noise. Site i's outcome is decided by `uniforms[i]`."""
-
-    def operate(self, operation: Operation, uniforms: Reals) -> None:
-        """Apply the stages in turn. Each that is not a gate takes one of `uniforms`."""
-
-    def copy(self) -> Self: ...
-
-    def snapshot(self) -> Snapshot:
-        """Return the state for measurements. It is valid until the next `apply`."""
-
-
 class Engine(ABC):
-    """The settings of one way to hold the state."""
+    """The settings of one way to hold the state. Only `start` must be defined.
 
-    pure: ClassVar[bool]  # whether it follows trajectories
-    diagnostics: ClassVar[tuple[str, ...]] = ()  # attributes of its snapshots that every result records
+    Attributes:
+        pure: Whether it follows trajectories, as by default, and not their mean.
+        diagnostics: The attributes of its snapshots that every result records.
+        precision: Of its numbers, by default "double".
 
-    def check(self, model: Model) -> None:  # noqa: B027
-        """Raise ValueError if this engine cannot run the model."""
+    >>> class AtMostFour(ur.Engine):
+    ...     def check(self, model):
+    ...         if model.size > 4:
+    ...             raise ValueError("too many sites")
+    ...
+    ...     def start(self, model, sampler):
+    ...         return ur.StateVector(plain=True).start(model, sampler)
+    >>> ur.simulate(ur.RandomCircuit(5, ur.dephasing(0.1), depth=2), engine=AtMostFour())
+    Traceback (most recent call last):
+    ValueError: too many sites
+    """
 
-    @abstractmethod
-    def memory(self, model: Model, dense: bool) -> int:
-        """Return the bytes that one worker needs. `dense` says that an observable forms the whole state."""
-
-    @abstractmethod
-    def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
-        """Return what takes the memory and what to do about it, for an error message."""
+    pure: ClassVar[bool] = True
+    diagnostics: ClassVar[tuple[str, ...]] = ()
+    precision: Precision = "double"
 
     @abstractmethod
     def start(self, model: Model, sampler: Sampler) -> State:
-        """Return the model's initial state."""
+        """Return the model's initial state, usually as a `PureState`, to which `sampler` is passed on."""
 
-    def doubt(self, samples: xr.Dataset, model: Model, steps: int) -> str | None:
-        """Return a warning if the diagnostics make the result of so many steps doubtful."""
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Optional: raise ValueError if this engine cannot run the model."""
+
+    def memory(self, model: Model, dense: bool) -> int:
+        """Optional: return the bytes that a worker needs. `dense` says that an observable forms all of ψ."""
+        return 0
+
+    def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
+        """Optional: return what takes that memory and what to do about it, for an error message."""
+        return f"{self!r} on {count_sites(model)}", "Use fewer sites, or another engine."
+
+    def truncation_warning(self, samples: xr.Dataset, model: Model, steps: int) -> str | None:
+        """Optional: return a warning if the diagnostics make the result of so many steps doubtful."""
         return None
+
+    def refined(self) -> Engine:
+        """Optional: return the engine against which `check` measures this one's truncation."""
+        return self
+
+    def sampler(self, scheme: Scheme) -> Sampler:
+        """Return what draws the outcomes of all trajectories in one process."""
+        return Sampler(scheme)
 
     @property
     def resolution(self) -> float:
         """The relative error that the rounding of a long run may cause: half the digits."""
-        precision = getattr(self, "precision", "double")  # not every engine has the choice
-        return float(np.finfo(PRECISIONS[precision]).eps) ** 0.5
-
-    def refined(self) -> Engine:
-        """Return the engine against which this one's truncation is measured: itself, if it has none."""
-        return self
+        return float(np.finfo(PRECISIONS[self.precision]).eps) ** 0.5
 
 
 def check_precision(precision: object) -> None:
@@ -78,6 +83,6 @@ def check_precision(precision: object) -> None:
 
 
 def count_sites(model: Model) -> str:
-    return (
-        f"{model.size} qubits" if model.dimension == 2 else f"{model.size} sites of {model.dimension} levels"
-    )
+    if model.dimension == 2:
+        return f"{model.size} qubits"
+    return f"{model.size} sites of {model.dimension} levels"

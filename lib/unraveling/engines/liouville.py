@@ -84,7 +84,8 @@ def matrix(operation: Operation, dimension: int) -> Reals:
 
 def to_matrix(tensor: Reals, dimension: int) -> Matrix:
     """Return ρ/tr ρ from a tensor of coefficients with one leg for each site."""
-    size, rho = tensor.ndim, tensor.astype(complex)
+    size = tensor.ndim
+    rho = tensor.astype(complex)
     for _ in range(size):
         rho = np.tensordot(rho, basis(dimension), (0, 0))
     rho = rho.transpose(*range(0, 2 * size, 2), *range(1, 2 * size, 2)).reshape(dimension**size, -1)

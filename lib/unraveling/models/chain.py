@@ -9,19 +9,21 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix, Reals, padded
-from unraveling.models import fermions, from_tenpy
-from unraveling.models.model import Noise, Sites, Step
+from unraveling.channels.operators import Matrix, Reals, Sites, padded
+from unraveling.interop import from_tenpy
+from unraveling.interop.tenpy_sites import TenpySites, is_model
+from unraveling.models import fermions
+from unraveling.models.model import Model, Noise, Step
 from unraveling.models.splitting import Splitting
-from unraveling.models.states import Pure, Tensors, tensors_of
-from unraveling.models.tenpy_sites import TenpySites, is_model
+from unraveling.models.states import Pure, tensors_of
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate
+from unraveling.tensors import Tensors
 
 MOST_STEPS = 10**7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Chain:
+class Chain(Model):
     """dρ/dt = −i[H, ρ] + Σ γ (LρL† − ½{L†L, ρ}), from `initial` until `time`.
 
     `hamiltonian` lists (operator, coefficient) and `jumps` lists (L, γ). An operator is a Pauli
@@ -57,7 +59,7 @@ class Chain:
     _jumps: list[Term] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.store(
+        checks.set_fields(
             self,
             size=checks.integer("size", self.size, 1),
             dimension=checks.integer("dimension", self.dimension, 2),
@@ -83,7 +85,7 @@ class Chain:
         if sites and sites.parities.any():
             fermions.check_hamiltonian(hamiltonian, sites.parities, self.periodic)
             jumps = fermions.marked(jumps, hamiltonian, tensors, sites.parities, self.periodic)
-        checks.store(
+        checks.set_fields(
             self, grid=grid, tensors=tensors, tenpy_sites=sites, _hamiltonian=hamiltonian, _jumps=jumps
         )
 
@@ -96,10 +98,6 @@ class Chain:
         # These are in our order of levels for sure. As arrays they might be suspected of TeNPy's.
         return [(np.asarray(matrix).tolist(), coefficient) for matrix, coefficient in terms]
 
-    @property
-    def random(self) -> bool:
-        return False
-
     def channels(self, time: float = 0.0) -> tuple[Channel, ...]:
         """Return each site's channel in the step under way at `time`. It acts twice, for half a step."""
         if not self._noise:
@@ -107,7 +105,7 @@ class Chain:
         step = np.searchsorted(self.grid[:-1], checks.real("time", time, 0, self.time) + 1e-9 * self.dt) - 1
         return self._noise[step][0].channels
 
-    @property
+    @cached_property
     def all_channels(self) -> tuple[Channel, ...]:
         return tuple(dict.fromkeys(c for noise, _ in dict.fromkeys(self._noise) for c in noise.channels))
 

@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.channel import TOLERANCE, Channel
 from unraveling.channels.operators import Reals, local_operator
+from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.fusion import Placed, fused
-from unraveling.models.model import Step
-from unraveling.models.states import Pure, Tensors, tensors_of
-from unraveling.models.tenpy_sites import TenpySites
+from unraveling.models.model import Model, Step
+from unraveling.models.states import Pure, tensors_of
+from unraveling.tensors import Tensors
 
 BARRIER = "barrier"
 
 
 @dataclass(frozen=True, eq=False)
-class Circuit:
+class Circuit(Model):
     """`operations` in turn, each a pair (gate or channel, sites), or "barrier".
 
     A gate is a unitary matrix or a Pauli string, and a channel is a `Channel` or a QuTiP superoperator.
@@ -52,7 +53,7 @@ class Circuit:
     # Where a transpiler has put each qubit, if the user has not said which numbering is meant.
     unread_layout: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
-    periodic, random, all_channels = False, False, ()
+    all_channels = ()  # its noise stands in operations
 
     def __post_init__(self) -> None:
         size, d = checks.integer("size", self.size, 1), checks.integer("dimension", self.dimension, 2)
@@ -62,7 +63,7 @@ class Circuit:
             )
         if not isinstance(self.readout, Mapping | None):
             raise ValueError("readout must be a dict from sites to matrices of probabilities.")
-        checks.store(self, size=size, dimension=d, operations=tuple(self.operations))
+        checks.set_fields(self, size=size, dimension=d, operations=tuple(self.operations))
         layers: list[list[Placed]] = [[]]
         for index, operation in enumerate(self.operations):
             if isinstance(operation, str) and operation == BARRIER:
@@ -73,7 +74,7 @@ class Circuit:
             checks.sites("readout", site, size)[0]: _probabilities(f"readout[{site}]", matrix, d)
             for site, matrix in (self.readout or {}).items()
         }
-        checks.store(
+        checks.set_fields(
             self,
             layers=layers if layers[-1] else layers[:-1],
             tensors=tensors_of("initial", self.initial, size, d),
@@ -107,7 +108,7 @@ class Circuit:
         >>> Circuit.from_qiskit(bell)
         Circuit(size=2, dimension=2, measured=(0, 1))
         """
-        from unraveling.models import from_qiskit
+        from unraveling.interop import from_qiskit
 
         if qubits not in (None, "physical", "virtual"):
             raise checks.unknown("numbering of qubits", qubits, ["physical", "virtual"])
@@ -115,7 +116,7 @@ class Circuit:
         layout = from_qiskit.layout(circuit)
         result = cls(**from_qiskit.arguments(circuit, noise_model, layout if qubits == "virtual" else ()))
         if qubits is None and layout != tuple(range(len(layout))):
-            checks.store(result, unread_layout=layout)
+            checks.set_fields(result, unread_layout=layout)
         return result
 
     @cached_property
@@ -123,7 +124,7 @@ class Circuit:
         return TenpySites.of(self.initial)
 
     @property
-    def grid(self) -> Reals:
+    def grid(self) -> Reals:  # type: ignore[override]
         return np.arange(len(self.layers) + 1)  # type: ignore[return-value]
 
     def steps(self, rng: np.random.Generator | None = None) -> list[Step]:

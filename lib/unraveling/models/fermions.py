@@ -12,12 +12,12 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix
+from unraveling.channels.operators import Matrix, Sites
+from unraveling.interop.tenpy_sites import Parities
 from unraveling.models.fusion import Placed
-from unraveling.models.model import Sites, bonds
-from unraveling.models.states import Tensors, diagonal_expectation
-from unraveling.models.tenpy_sites import Parities
+from unraveling.models.model import bonds
 from unraveling.models.terms import Term
+from unraveling.tensors import Tensors, diagonal_expectation
 
 
 def changes(operator: Matrix, *parities: Parities) -> set[int]:

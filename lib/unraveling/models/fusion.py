@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix, padded
-from unraveling.models.model import Operation, Sites, Stage
+from unraveling.channels.operators import Matrix, Sites, padded
+from unraveling.models.model import Operation, Stage
 
 Placed = tuple[Channel, Sites]
 

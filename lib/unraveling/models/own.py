@@ -14,11 +14,12 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.channel import TOLERANCE, Channel
-from unraveling.channels.operators import Matrix, square
-from unraveling.models.model import Layer, Model, Noise, Operation, Sites, Stage, Step, adjacent, bonds
-from unraveling.models.states import Tensors
+from unraveling.channels.operators import Matrix, Sites, square
+from unraveling.models.model import Layer, Model, Noise, Operation, Stage, Step, adjacent, bonds
+from unraveling.tensors import Tensors
 
 Layers = tuple[Layer | Operation, ...]
+_NEEDED = "size", "dimension", "periodic", "random", "tensors", "grid", "all_channels", "steps"
 
 
 def is_own(part: object) -> bool:
@@ -31,7 +32,7 @@ def checked(model: Model) -> Model:
     steps = getattr(type(model), "steps", None)
     if getattr(steps, "__module__", "").startswith("unraveling."):
         return model
-    missing = [name for name in vars(Model) if not name.startswith("_") and not hasattr(model, name)]
+    missing = [name for name in _NEEDED if not hasattr(model, name)]
     if "steps" in missing or isinstance(model, type):
         raise ValueError(f"the model must be a Circuit, a RandomCircuit or a Chain, not {model!r}.")
     if missing:
@@ -39,7 +40,7 @@ def checked(model: Model) -> Model:
     return OwnModel(model)
 
 
-class OwnModel:
+class OwnModel(Model):
     """The same process as `model`. All steps are checked once here, and again as each trajectory meets them.
 
     Attributes:

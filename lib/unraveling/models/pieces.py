@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unraveling.channels.operators import Matrix
+from unraveling.channels.operators import Matrix, Sites
 from unraveling.models.chain import Chain
-from unraveling.models.model import Sites
-from unraveling.models.states import contracted
 from unraveling.models.terms import Coefficient, Term
+from unraveling.tensors import contracted
 
 STARTS = 4
 

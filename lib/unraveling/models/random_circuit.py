@@ -9,17 +9,18 @@ import numpy as np
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Operators, Reals
+from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.chain import MOST_STEPS
-from unraveling.models.model import Layer, Noise, Step, bonds
-from unraveling.models.states import Pure, Tensors, tensors_of
-from unraveling.models.tenpy_sites import TenpySites
+from unraveling.models.model import Layer, Model, Noise, Step, bonds
+from unraveling.models.states import Pure, tensors_of
 from unraveling.seeds import Stream, generator
+from unraveling.tensors import Tensors
 
 _BATCH = 32  # layers whose gates are drawn in one call; the gates do not depend on it
 
 
 @dataclass(frozen=True, eq=False)
-class RandomCircuit:
+class RandomCircuit(Model):
     """`depth` layers, each a row of Haar-random gates on every other bond and then `noise` on every site.
 
     The first row starts at bond (0, 1). Sites have as many levels as `noise` acts on, and start in
@@ -37,7 +38,7 @@ class RandomCircuit:
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Channel):
             raise ValueError(f"noise must be a Channel, such as dephasing(0.1), not {self.noise!r}.")
-        checks.store(
+        checks.set_fields(
             self,
             size=checks.integer("size", self.size, 1),
             depth=checks.integer("depth", self.depth, 0),
@@ -48,14 +49,14 @@ class RandomCircuit:
             raise ValueError(f"depth is {self.depth:,}, and the limit is {MOST_STEPS:,}.")
         if self.periodic and self.size % 2:
             raise ValueError(f"bricks close into a ring only at an even size, not {self.size}.")
-        checks.store(self, tensors=tensors_of("initial", self.initial, self.size, self.dimension))
+        checks.set_fields(self, tensors=tensors_of("initial", self.initial, self.size, self.dimension))
 
     @property
-    def dimension(self) -> int:
+    def dimension(self) -> int:  # type: ignore[override]
         return self.noise.dimension
 
     @property
-    def random(self) -> bool:
+    def random(self) -> bool:  # type: ignore[override]
         return self.gate_seed is None
 
     @cached_property
@@ -63,10 +64,10 @@ class RandomCircuit:
         return TenpySites.of(self.initial)
 
     @property
-    def grid(self) -> Reals:
+    def grid(self) -> Reals:  # type: ignore[override]
         return np.arange(self.depth + 1)  # type: ignore[return-value]
 
-    @property
+    @cached_property
     def all_channels(self) -> tuple[Channel, ...]:
         return (self.noise,)
 

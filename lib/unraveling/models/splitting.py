@@ -7,10 +7,10 @@ import numpy as np
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
-from unraveling.channels.operators import Operators, exponential
+from unraveling.channels.operators import Operators, Sites, exponential
 from unraveling.models.fermions import with_strings
 from unraveling.models.fusion import fused
-from unraveling.models.model import Layer, Noise, Operation, Sites, Stage, Step, bonds
+from unraveling.models.model import Layer, Noise, Operation, Stage, Step, bonds
 from unraveling.models.terms import Term, total
 
 Operations = tuple[Operation, ...]

@@ -1,6 +1,6 @@
 """Pure states that a user gives, each as a row of tensors with legs (left, site, right)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix, is_hermitian
-from unraveling.models import from_tenpy
-from unraveling.models.tenpy_sites import is_mps
+from unraveling.interop import from_tenpy
+from unraveling.interop.tenpy_sites import is_mps
+from unraveling.tensors import Tensors
 
 Pure = str | Sequence[ArrayLike] | ArrayLike | None  # or a TeNPy MPS
-Tensors = tuple[Matrix, ...]
 
 
 def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
@@ -49,28 +49,6 @@ def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
     if not norms.all():
         raise ValueError(f"{name} has the zero vector on site {norms.argmin()}.")
     return tuple((vectors / norms)[:, None, :, None])
-
-
-def largest_bond(tensors: Sequence[Matrix]) -> int:
-    return max(map(len, tensors))
-
-
-def contracted(tensors: Sequence[Matrix]) -> Matrix:
-    """Return the dense tensor, with one leg for each site."""
-    result = tensors[0][0]
-    for tensor in tensors[1:]:
-        result = result.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
-    return result.reshape([tensor.shape[1] for tensor in tensors])
-
-
-def diagonal_expectation(tensors: Sequence[Matrix], diagonals: Iterable[Matrix]) -> complex:
-    """Return the expectation of a product of diagonal operators, one on each site."""
-    weighted = plain = np.ones((1, 1))  # (bra, ket)
-    for tensor, diagonal in zip(tensors, diagonals, strict=True):
-        bra = tensor.conj()
-        weighted = np.tensordot(bra, np.tensordot(weighted, diagonal[:, None] * tensor, 1), ((0, 1), (0, 1)))
-        plain = np.tensordot(bra, np.tensordot(plain, tensor, 1), ((0, 1), (0, 1)))
-    return weighted.item() / plain.item()
 
 
 def _check_ket(name: str, state: Any, dimension: int) -> None:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix, Reals, is_hermitian
+from unraveling.interop.tenpy_sites import Parities, TenpySites, is_pauli_letters, read_operator
 from unraveling.models.model import bonds
-from unraveling.models.tenpy_sites import Parities, TenpySites, is_pauli_letters, read_operator
 
 Coefficient = ArrayLike | Callable[[float], ArrayLike]
 Terms = Sequence[tuple[str | ArrayLike, Coefficient]]

@@ -8,20 +8,31 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import is_pauli
+from unraveling.interop.tenpy_sites import sites_of
 from unraveling.models.model import Model
-from unraveling.models.tenpy_sites import sites_of
-from unraveling.names import gathered
 from unraveling.observables import paulis
 from unraveling.observables.bits import Bitstrings, Probability
+from unraveling.observables.entropies import I3, Entropy, EntropyProfile
 from unraveling.observables.local import Local
+from unraveling.observables.mixed import LeastEigenvalue, OperatorEntropy
 from unraveling.observables.observable import Observable
-from unraveling.observables.strings import Product
-from unraveling.observables.whole import Function
+from unraveling.observables.strings import Correlation, Product
+from unraveling.observables.whole import Fidelity, Function
 
 Request = str | Observable | ArrayLike | Callable[[Any], ArrayLike]
 Requests = str | Observable | Iterable[Request] | Mapping[str, Request]
 
-NAMED: dict[str, Callable[[], Observable]] = gathered(__name__)
+NAMED: dict[str, Callable[..., Observable]] = {
+    "bitstrings": Bitstrings,
+    "probability": Probability,
+    "entropy": Entropy,
+    "entropy_profile": EntropyProfile,
+    "I3": I3,
+    "operator_entropy": OperatorEntropy,
+    "least_eigenvalue": LeastEigenvalue,
+    "correlation": Correlation,
+    "fidelity": Fidelity,
+}
 
 
 def resolve(requests: Requests, model: Model) -> dict[str, Observable]:

@@ -24,7 +24,7 @@ class Bitstrings(Observable):
     name = "bitstrings"
 
     def __post_init__(self) -> None:
-        checks.store(self, shots=checks.integer("shots", self.shots, 1))
+        checks.set_fields(self, shots=checks.integer("shots", self.shots, 1))
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         return {"shot": range(self.shots), "bit": range(len(_readout(model)))}
@@ -73,6 +73,3 @@ def _readout(model: Model) -> dict[int, Reals]:
     errors = getattr(model, "readout", None) or {}
     sites = getattr(model, "measured", None) or range(model.size)
     return {site: errors.get(site, np.eye(model.dimension)) for site in sites}
-
-
-NAMED = {"bitstrings": Bitstrings, "probability": Probability}

@@ -35,7 +35,7 @@ class Renyi(Observable):
     index: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.store(
+        checks.set_fields(
             self, index=np.inf if self.index == np.inf else checks.real("the Rényi index", self.index, 0)
         )
 
@@ -63,7 +63,7 @@ class Entropy(Renyi):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.store(self, cut=None if self.cut is None else checks.integer("cut", self.cut, 0))
+        checks.set_fields(self, cut=None if self.cut is None else checks.integer("cut", self.cut, 0))
 
     def check(self, model: Model) -> None:
         if self.cut is not None and self.cut > model.size:
@@ -93,7 +93,7 @@ class EntropyProfile(Renyi):
         super().__post_init__()
         if self.cuts is not None:
             cuts = {checks.integer("each of cuts", cut, 0) for cut in checks.listed(self.cuts)}
-            checks.store(self, cuts=tuple(sorted(cuts)))
+            checks.set_fields(self, cuts=tuple(sorted(cuts)))
 
     def check(self, model: Model) -> None:
         Entropy(cut=max(self.cuts or [0])).check(model)
@@ -133,7 +133,9 @@ class I3(Renyi):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.store(self, offset=None if self.offset is None else checks.integer("offset", self.offset, 0))
+        checks.set_fields(
+            self, offset=None if self.offset is None else checks.integer("offset", self.offset, 0)
+        )
         if self.method not in ("exact", "lanczos"):
             raise checks.unknown("method", self.method, ["exact", "lanczos"])
         if self.method == "lanczos" and self.index < 0.5:
@@ -160,8 +162,8 @@ class I3(Renyi):
     def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> float:
         if self.method == "exact":
             return self.measure(state, model)
-        from unraveling.observables.lanczos.quadrature import SMALL
-        from unraveling.observables.lanczos.quarters import rules
+        from unraveling._fast.lanczos.quadrature import SMALL
+        from unraveling._fast.lanczos.quarters import rules
 
         if model.dimension ** (model.size // 2) <= SMALL:
             return self.measure(state, model)
@@ -173,6 +175,3 @@ class I3(Renyi):
 
     def _offsets(self, model: Model) -> list[int]:
         return [0, 1] if self.offset is None and model.periodic else [self.offset or 0]
-
-
-NAMED = {"entropy": Entropy, "entropy_profile": EntropyProfile, "I3": I3}

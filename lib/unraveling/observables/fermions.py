@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix
+from unraveling.interop.tenpy_sites import Parities, is_pauli_letters, sites_of
 from unraveling.models import fermions
 from unraveling.models.model import Model
-from unraveling.models.tenpy_sites import Parities, is_pauli_letters, sites_of
 from unraveling.observables.observable import Observable, Snapshot
 
 

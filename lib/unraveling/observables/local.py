@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from unraveling.channels.operators import Matrix, is_hermitian
-from unraveling.models.model import Model, Sites, bonds
-from unraveling.models.tenpy_sites import read_operator, sites_of
+from unraveling.channels.operators import Matrix, Sites, is_hermitian
+from unraveling.interop.tenpy_sites import read_operator, sites_of
+from unraveling.models.model import Model, bonds
 from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 

@@ -33,6 +33,3 @@ class LeastEigenvalue(Observable):
 
     def measure(self, state: Snapshot, model: Model) -> float:
         return float(np.linalg.eigvalsh(state.dense())[0])
-
-
-NAMED = {"operator_entropy": OperatorEntropy, "least_eigenvalue": LeastEigenvalue}

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unraveling.channels.operators import Matrix, Reals
-from unraveling.models.model import Model, Sites
-from unraveling.models.states import Tensors
+from unraveling.channels.operators import Matrix, Reals, Sites
+from unraveling.models.model import Model
+from unraveling.tensors import Tensors
 
 States = Literal["pure", "mixed", "any"]  # trajectories, density matrices, or both
 

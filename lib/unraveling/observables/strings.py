@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix, is_hermitian
+from unraveling.interop.tenpy_sites import read_operator, sites_of
 from unraveling.models.model import Model
-from unraveling.models.tenpy_sites import read_operator, sites_of
 from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 
@@ -34,7 +34,7 @@ class Product(Observable):
 
     def __post_init__(self) -> None:
         if self.sites is not None:
-            checks.store(self, sites=checks.sites("sites", self.sites))
+            checks.set_fields(self, sites=checks.sites("sites", self.sites))
         if not isinstance(self.operators, str | Sequence | np.ndarray) or not len(self.operators):
             raise ValueError(
                 f"operators must be a Pauli string or a list of matrices, not {self.operators!r}."
@@ -148,6 +148,3 @@ def _on_a_site(name: str, operator: Any, model: Model) -> Matrix:
     if width != 1:
         raise ValueError(f"each operator of {name} must act on one site.")
     return matrix
-
-
-NAMED = {"correlation": Correlation}

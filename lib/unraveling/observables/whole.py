@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling.models.model import Model
-from unraveling.models.states import Pure, Tensors, tensors_of
+from unraveling.models.states import Pure, tensors_of
 from unraveling.observables.observable import Observable, Snapshot
+from unraveling.tensors import Tensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,3 @@ class Function(Observable):
         if value.dtype.kind not in "biufc":
             raise ValueError(f"an observable must return a number or an array of numbers, not {returned!r}.")
         return value.astype(np.result_type(value, float))
-
-
-NAMED = {"fidelity": Fidelity}

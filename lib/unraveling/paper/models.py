@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from unraveling import channels, checks
+from unraveling import checks
+from unraveling.channels.named import NAMED
 from unraveling.channels.operators import PAULI
 from unraveling.models.chain import Chain
 from unraveling.models.random_circuit import RandomCircuit
 
-CHANNELS = channels.NAMED
+CHANNELS = NAMED
 JUMPS = {
     "dephasing": [PAULI["Z"]],
     "damping": [(PAULI["Z"] - 1j * PAULI["X"]) / 2],

@@ -10,8 +10,8 @@ from unraveling.paper.shipped import DATA
 from unraveling.paper.studies import STUDIES
 from unraveling.runs.point import Points
 from unraveling.runs.progress import duration
-from unraveling.runs.store import Store
-from unraveling.runs.study import distinct, points_of
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study.sweep import distinct, points_of
 
 
 class Holding(NamedTuple):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from unraveling.runs.result import Result, pooled
-from unraveling.runs.store import Folder, Store
+from unraveling.runs.store.folder import Folder, Store
 
 _PACKAGE = Path(__file__).parents[1]
 

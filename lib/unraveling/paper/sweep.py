@@ -16,14 +16,14 @@ from unraveling import checks
 from unraveling.paper.models import ising_chain
 from unraveling.paper.shipped import DATA, WithShipped
 from unraveling.paper.studies import STUDIES
-from unraveling.runs.dataset import as_dataset
-from unraveling.runs.estimate import estimate
+from unraveling.runs.parallel.estimate import estimate
+from unraveling.runs.parallel.resources import check_memory, fitting_workers
+from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, Points
 from unraveling.runs.progress import duration
-from unraveling.runs.resources import check_memory, fitting_workers
-from unraveling.runs.schedule import advance
-from unraveling.runs.store import Folder, Store
-from unraveling.runs.study import Study, distinct, points_of
+from unraveling.runs.store.folder import Folder, Store
+from unraveling.runs.study.dataset import as_dataset
+from unraveling.runs.study.sweep import Study, distinct, points_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,30 +8,29 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unraveling import checks, observables, schemes
+from unraveling import checks, observables
 from unraveling.channels.operators import Reals
-from unraveling.engines.engine import Engine, State
+from unraveling.engines.engine import Engine
+from unraveling.engines.sampler import Sampler
+from unraveling.engines.state import State
 from unraveling.models import own
-from unraveling.models.model import Layer, Model, Operation, Step
+from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable, Snapshot
 from unraveling.observables.whole import Function
-from unraveling.runs import corrections, identity, labels
+from unraveling.runs import labels
 from unraveling.runs.snapshot import read_own
+from unraveling.runs.store import corrections, identity
+from unraveling.schemes import own as own_scheme
+from unraveling.schemes.named import resolve
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
-
-if TYPE_CHECKING:
-    from unraveling.engines.sampling import Sampler
-
-_NO_UNIFORMS = np.empty(0)
 
 
 class Record(NamedTuple):
@@ -79,7 +78,7 @@ class Job:
             requests = "entropy" if engine.pure else "operator_entropy"
         job = cls(
             model,
-            schemes.resolve(scheme),
+            resolve(scheme),
             engine,
             observables.resolve(requests, model),
             _recording_times(times, runnable.grid),
@@ -87,7 +86,7 @@ class Job:
             checks.flag("keep_states", keep_states),
             tuple(map(str, axes)),
         )
-        checks.store(job, runnable=runnable)  # spares a second pass through the steps
+        checks.set_fields(job, runnable=runnable)  # spares a second pass through the steps
         job._check_observables()
         job.grouped  # noqa: B018  (a scheme may refuse the model)
         return job
@@ -148,16 +147,14 @@ class Job:
     @cached_property
     def grouped(self) -> Model:
         """The model as the scheme would have it."""
-        regroup = getattr(self.scheme, "regroup", None)
-        if self.engine.pure and callable(regroup):
-            return own.checked(regroup(self.runnable))
-        return self.runnable
+        if not self.engine.pure:
+            return self.runnable
+        regrouped = own_scheme.checked(self.scheme).regroup(self.runnable)
+        return own.checked(regrouped)
 
     @cached_property
     def sampler(self) -> Sampler:
-        from unraveling.engines.sampling import Sampler
-
-        return Sampler(self.scheme)
+        return self.engine.sampler(self.scheme)
 
     @cached_property
     def parameters(self) -> str:
@@ -201,20 +198,24 @@ class Job:
         self._check_axes(state)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
         steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
-        outcomes = generator(self.seed, trajectory, Stream.OUTCOMES)
-        rows, step = [], Step(())
-        for done, stop in zip([0, *self.stops], self.stops, strict=False):
-            for count, step in enumerate(islice(steps, stop - done), done + 1):
-                _advance(state, step.layers, outcomes)
-                tick(count / self.stops[-1])
-            measured = state.copy() if step.closing and stop != self.stops[-1] else state
-            rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, stop)
-            _advance(measured, step.closing, rng)
-            rows.append(self._measure(snapshot := measured.snapshot(), rng))
-        for name in rows[0]:
-            if len({np.shape(row[name]) for row in rows}) > 1:
-                raise ValueError(f"the observable {name!r} must have the same shape at every time.")
-        values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        outcome_rng = generator(self.seed, trajectory, Stream.OUTCOMES)
+        grid = self.runnable.grid
+        step = Step(())
+        steps_done = 0
+        rows = []
+        for record_at in self.stops:
+            while steps_done < record_at:
+                step = next(steps)
+                state.advance(step.layers, outcome_rng, float(grid[steps_done]))
+                steps_done += 1
+                tick(steps_done / self.stops[-1])
+            # The end of a step may be merged into the next one, so finish it on a copy.
+            measured = state.copy() if step.closing and record_at != self.stops[-1] else state
+            rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, record_at)
+            measured.advance(step.closing, rng, float(grid[max(steps_done - 1, 0)]))
+            snapshot = measured.snapshot()
+            rows.append(self._measure(snapshot, rng))
+        values = _stacked(rows)
         final = snapshot.export() if self.keep_states else None
         return Record(trajectory, values, time.thread_time() - began, identity.environment(), final)
 
@@ -250,16 +251,12 @@ class Job:
                 )
 
 
-def _advance(state: State, layers: Sequence[Layer | Operation], rng: np.random.Generator) -> None:
-    """Draw one number for each outcome, in their order. A layer takes them by site."""
-    for layer in layers:
-        if isinstance(layer, Operation):
-            state.operate(layer, rng.random(layer.outcomes))
-        elif not layer.noise:
-            state.apply(layer, _NO_UNIFORMS)
-        else:
-            uniforms = rng.random(len(layer.noise.channels))
-            state.apply(layer, uniforms[::-1].copy() if layer.noise.backward else uniforms)
+def _stacked(rows: list[dict[str, ArrayLike]]) -> dict[str, NDArray[Any]]:
+    """Return each observable's values with time as the first axis."""
+    for name in rows[0]:
+        if len({np.shape(row[name]) for row in rows}) > 1:
+            raise ValueError(f"the observable {name!r} must have the same shape at every time.")
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _nearest(grid: Reals, times: Reals) -> NDArray[np.intp]:

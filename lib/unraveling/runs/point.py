@@ -14,20 +14,20 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.models.chain import Chain
-from unraveling.runs.doubts import (
+from unraveling.runs.errors.doubts import (
     SamplingWarning,
     StepWarning,
     TargetWarning,
     TruncationWarning,
     truncation_doubt,
 )
+from unraveling.runs.errors.rare_jumps import jump_doubt
+from unraveling.runs.errors.step_error import DOUBTFUL_ERROR, estimate_step, step_doubt
 from unraveling.runs.job import Job, Record
-from unraveling.runs.rare_jumps import jump_doubt
 from unraveling.runs.result import Result, pooled, rows
-from unraveling.runs.step_error import DOUBTFUL_ERROR, estimate_step, step_doubt
-from unraveling.runs.store import Store
+from unraveling.runs.store.folder import Store
+from unraveling.runs.study.toml import choose
 from unraveling.runs.target import Target
-from unraveling.runs.toml import choose
 
 
 @dataclass(eq=False)

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from unraveling import checks
-from unraveling.engines.networks.engines import MPO
-from unraveling.runs import files
-from unraveling.runs.identity import Unidentified
+from unraveling.engines.compiled_networks import MPO
+from unraveling.runs.errors.rare_jumps import hidden_errors
 from unraveling.runs.job import Job, Record
-from unraveling.runs.rare_jumps import hidden_errors
+from unraveling.runs.store import files
+from unraveling.runs.store.identity import Unidentified
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,19 +1,21 @@
 """Put a model, a scheme and an engine together."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import cast
 
 from numpy.typing import ArrayLike
 
+from unraveling import checks
 from unraveling.engines.engine import Engine
 from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.observables import Requests
 from unraveling.runs.job import Job
+from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, warn, warn_of_steps
 from unraveling.runs.result import Result
-from unraveling.runs.schedule import advance
-from unraveling.runs.store import Folder, Store
+from unraveling.runs.store.folder import Folder, Store
 from unraveling.runs.target import Target
 from unraveling.schemes.scheme import Scheme
 
@@ -33,6 +35,7 @@ def simulate(
     keep_states: bool = False,
     store: Folder | None = None,
     target: Target | None = None,
+    plain: bool = False,
 ) -> Result:
     """Sample trajectories of a model, and return means, standard errors and samples.
 
@@ -42,7 +45,7 @@ def simulate(
         model: A `Chain`, a `Circuit` or a `RandomCircuit`.
         scheme: "heuristic", "spin-model", "conventional", "minimal", "numu", "block",
             or an object with `kraus(channel, rho)`.
-        engine: `StateVector()`, `MPS(max_bond)`, `DensityMatrix()` or `MPO(max_bond)`.
+        engine: `StateVector()`, `MPS(max_bond)`, `TeNPy(max_bond)`, `DensityMatrix()` or `MPO(max_bond)`.
         observables: A list of Pauli strings, names such as "entropy" and "I3", observable objects and
             functions of the state; or a dict from names to those or to matrices.
             By default the half-chain (operator) entropy.
@@ -58,12 +61,23 @@ def simulate(
         store: A folder in which trajectories are saved as they finish, and found again by a later call.
             It holds no states, so with `keep_states` all are computed anew.
         target: Stop as soon as a standard error is small enough: `Target("Z", 0.01)`.
+        plain: Follow the same trajectories through the plain NumPy of `trajectory.py`, by default in this
+            process. That is slow, but needs no compiler, and a breakpoint in a scheme's `kraus` is hit.
 
     >>> import unraveling as ur
     >>> circuit = ur.RandomCircuit(size=4, noise=ur.dephasing(0.1), depth=8)
     >>> ur.simulate(circuit, observables=["Z"], trajectories=10, workers=1).mean["Z"].dims
     ('time', 'site')
     """
+    if checks.flag("plain", plain):
+        if not isinstance(engine, StateVector):
+            raise ValueError(
+                f"plain=True holds a state vector, and engine is {engine!r}. For an MPS that calls the "
+                f"scheme's kraus and needs no compiler, leave out plain and use engine=TeNPy(max_bond)."
+            )
+        engine = replace(engine, plain=True)
+        if executor is None and workers is None:
+            workers = 1
     point = Point(Job.of(model, scheme, engine, observables, times, seed, keep_states), trajectories, target)
     folder = None if store is None else Store(store, repair=True)
     if folder:

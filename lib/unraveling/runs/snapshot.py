@@ -12,7 +12,7 @@ from unraveling.engines.engine import Engine
 from unraveling.models.model import Model
 from unraveling.models.own import row_of_tensors
 from unraveling.observables.observable import Observable, Snapshot
-from unraveling.runs.memory import free_memory, gibibytes
+from unraveling.runs.parallel.memory import free_memory, gibibytes
 
 _SMALL = 2**24  # bytes that are not worth a look at the free memory
 

@@ -34,7 +34,7 @@ class Target:
     swing: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.store(
+        checks.set_fields(
             self,
             error=checks.real("the target error", self.error, 1e-100),
             relative=checks.flag("relative", self.relative),

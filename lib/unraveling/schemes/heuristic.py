@@ -1,7 +1,10 @@
-"""The adaptive scheme: leave the noisy site as little entangled as the channel allows."""
+"""The adaptive scheme: leave the noisy site as little entangled as the channel allows.
 
+Paper: Supplement, "Details for heuristic optimization algorithm". Book: Eq. :eq:`objective`.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,77 +12,116 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, density_matrix
-from unraveling.schemes.isometries import minimize
-from unraveling.schemes.scheme import Rule
+from unraveling.schemes import isometries, wootters
+from unraveling.schemes.scheme import CompiledRule, Scheme
 from unraveling.schemes.weak import weak_measurements
 
-_TINY = 1e-300
+
+def mean_entropy(kraus: Channel | ArrayLike, rho: ArrayLike) -> float:
+    """Return the heuristic's cost in nats: Σ_a p_a S(K_a ρ K_a† / p_a), Eq. :eq:`objective`.
+
+    Args:
+        kraus: A `Channel`, or its Kraus operators, shape (N, d, d).
+        rho: The reduced state of the noisy site, shape (d, d).
+
+    >>> round(ur.mean_entropy(ur.dephasing(0.5), [[0.5, 0], [0, 0.5]]), 4)  # half of ln 2
+    0.3466
+    """
+    channel = Channel.of(kraus)
+    rho = density_matrix(rho, channel.dimension)
+    total = 0.0
+    for K in channel.kraus:
+        branch = K @ rho @ K.conj().T
+        p = np.trace(branch).real
+        if p > 0:
+            weights = np.linalg.eigvalsh(branch / p)
+            weights = weights[weights > 0]
+            total += p * -np.sum(weights * np.log(weights))
+    return float(total)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heuristic:
-    """Minimise Σ p_a S(K_a ρ K_a†/p_a), the mean entropy of the noisy site.
+class Heuristic(Scheme):
+    """For each outcome, the rotation of the Kraus operators with the least `mean_entropy`.
 
-    A qubit has a closed form. A qudit takes a numerical search from `starts` starting points, over
-    the unitaries on the minimal set or, if `outcomes` is larger than that set, over isometries.
-    `search=True`, or a number of `outcomes`, makes a qubit take the search too.
-    Otherwise a channel on two sites is unraveled as `weak_measurements`, whatever the state.
+    For a qubit that minimum has a closed form, Eq. :eq:`floor`, and for a qudit it is searched for.
+    A channel on two sites is unraveled as weak measurements, unless a search is asked for.
 
-    >>> from unraveling import dephasing
-    >>> Heuristic().kraus(dephasing(0.1), np.eye(2) / 2).shape
-    (2, 2, 2)
+    Args:
+        search: Whether a qubit takes the numerical search too, as in the paper.
+        outcomes: Search over isometries with so many rows, and not over unitaries on the minimal set.
+        starts: The number of points from which a search starts.
+        cost: Search for the least `cost(kraus, rho)`, a function like `mean_entropy`. It needs no derivative.
+
+    >>> rho = [[0.8, 0], [0, 0.2]]
+    >>> for scheme in ur.Conventional(), ur.Heuristic(), ur.Heuristic(cost=ur.mean_entropy):
+    ...     print(round(ur.mean_entropy(scheme.kraus(ur.dephasing(0.1), rho), rho), 4))
+    0.4504
+    0.4279
+    0.4279
     """
 
     search: bool = False
     outcomes: int | None = None
     starts: int = 3
+    cost: Callable[[Operators, Matrix], float] | None = None
 
     def __post_init__(self) -> None:
-        checks.store(
-            self,
-            search=checks.flag("search", self.search),
-            outcomes=None if self.outcomes is None else checks.integer("outcomes", self.outcomes, 1),
-            starts=checks.integer("starts", self.starts, 1),
+        checks.set_fields(
+            self, search=checks.flag("search", self.search), starts=checks.integer("starts", self.starts, 1)
         )
+        if self.outcomes is not None:
+            checks.set_fields(self, outcomes=checks.integer("outcomes", self.outcomes, 1))
+        if self.cost is not None and not callable(self.cost):
+            raise ValueError(f"cost must be a function of (kraus, rho), not {self.cost!r}.")
 
     def kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
+        """Return the best Kraus set of `channel`, shape (N, d, d), for a site in the state `rho`."""
         channel = Channel.of(channel)
-        state = density_matrix(rho, channel.dimension)
-        if rule := self.rule(channel):
-            return rule(state)
-        kraus = channel.minimal().kraus
+        rho = density_matrix(rho, channel.dimension)
+        if len(channel.kraus) == 1:  # no noise, and nothing to choose
+            return channel.kraus.copy()
+        if channel.dimension == 2 and not self._always_searches:
+            return wootters.best_kraus(channel, rho)
+        return self._search(channel.minimal().kraus, rho)
+
+    def _search(self, kraus: Operators, rho: Matrix) -> Operators:
         outcomes = self.outcomes or len(kraus)
         if outcomes < len(kraus):
             raise ValueError(f"outcomes is {outcomes}, but this channel needs at least {len(kraus)}.")
         # A search amplifies rounding errors. Without their last digits, all engines ask the same question.
-        cost = partial(_entropy_and_derivative, rho=state.round(9) + 0.0)
-        return np.tensordot(minimize(cost, kraus, outcomes, self.starts), kraus, 1)
+        rho = rho.round(9) + 0.0
+        if self.cost is None:
+            U = isometries.minimize(lambda K: _entropy_and_derivative(K, rho), kraus, outcomes, self.starts)
+        else:
+            cost = self.cost
+            U = isometries.minimize_by_differences(lambda K: cost(K, rho), kraus, outcomes, self.starts)
+        return np.tensordot(U, kraus, 1)  # K'_a = Σ_b U_ab K_b
 
-    def rule(self, channel: Channel) -> Rule | None:
+    def joint_kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
+        if self._always_searches:
+            return self.kraus(channel, rho)
+        return weak_measurements(channel)
+
+    def compile(self, channel: Channel, num_sites: int) -> CompiledRule | None:
         if len(channel.kraus) == 1:
-            return Rule(channel.kraus.copy())
-        if channel.dimension != 2 or self.search or self.outcomes:
+            return CompiledRule(channel.kraus)
+        if self._always_searches:
             return None
-        from unraveling.schemes.rules.wootters import optimal_rule
+        if num_sites > 1:
+            return CompiledRule(weak_measurements(channel))
+        return wootters.compiled(channel) if channel.dimension == 2 else None
 
-        return optimal_rule(channel)
-
-    def joint_rule(self, channel: Channel) -> Rule | None:
-        return None if self.search or self.outcomes else Rule(weak_measurements(channel))
-
-
-def mean_entropy(kraus: Channel | ArrayLike, rho: ArrayLike) -> float:
-    """Return Σ p_a S(K_a ρ K_a†/p_a) in nats: how entangled a Kraus set leaves a site that was in `rho`."""
-    channel = Channel.of(kraus)
-    return _entropy_and_derivative(channel.kraus, density_matrix(rho, channel.dimension))[0]
+    @property
+    def _always_searches(self) -> bool:
+        return self.search or self.outcomes is not None or self.cost is not None
 
 
 def _entropy_and_derivative(kraus: Operators, rho: Matrix) -> tuple[float, Operators]:
+    """Return `mean_entropy` for all outcomes at once, and its derivative with respect to K*."""
     half = kraus @ rho
-    weights, vectors = np.linalg.eigh(half @ kraus.conj().mT)
-    weights = weights.clip(_TINY)
+    weights, vectors = np.linalg.eigh(half @ kraus.conj().mT)  # (outcome, level)
+    weights = weights.clip(1e-300)
     surprisal = -np.log((weights / weights.sum(axis=1, keepdims=True)).clip(1e-16))
-    return float(np.sum(weights * surprisal)), (vectors * surprisal[:, None, :]) @ vectors.conj().mT @ half
-
-
-NAMED = {"heuristic": Heuristic}
+    derivative = (vectors * surprisal[:, None, :]) @ vectors.conj().mT @ half
+    return float(np.sum(weights * surprisal)), derivative

@@ -1,7 +1,9 @@
 """The Ising model on a triangular lattice that describes a noisy random circuit's second quasi-entropy.
 
-An unraveling enters only through u2/u1. The spins order, and trajectories obey a volume law,
-while u2/u1 lies above `critical_ratio(q)`.
+An unraveling enters only through r = u2/u1. The spins order, and trajectories obey a volume law,
+while r lies above `critical_ratio(q)`.
+Paper: Supplement, "Optimized unraveling based on the effective spin model".
+Book: Eqs. :eq:`moments` and :eq:`critical`.
 """
 
 from collections.abc import Callable
@@ -16,6 +18,7 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators
 from unraveling.channels.rotation import rotation
 from unraveling.schemes.isometries import minimize
+from unraveling.schemes.scans import first_root, least_angle
 
 __all__ = [
     "NoTransition",
@@ -29,93 +32,112 @@ __all__ = [
 ]
 
 Family = Callable[[float], Channel]
-_STARTS = 6
 _TIE = 1e-12
 
 
+def moments(channel: Channel | ArrayLike) -> tuple[float, float]:
+    """Return u1 = Σ_a tr[(K_a†K_a)²] and u2 = Σ_a [tr K_a†K_a]², for Kraus operators of shape (N, q, q).
+
+    >>> ur.spin_model.moments(ur.dephasing(1))
+    (2.0, 2.0)
+    """
+    return _moments(Channel.of(channel).kraus)
+
+
+def _moments(kraus: Operators) -> tuple[float, float]:
+    effects = kraus.conj().mT @ kraus  # K_a†K_a
+    u1 = np.einsum("aij,aji->", effects, effects).real
+    u2 = np.sum(np.einsum("aii->a", effects).real ** 2)
+    return float(u1), float(u2)
+
+
+def _ratio(kraus: Operators) -> float:
+    u1, u2 = _moments(kraus)
+    return u2 / u1
+
+
+def couplings(channel: Channel | ArrayLike) -> tuple[float, float]:
+    """Return J_d on the diagonal bonds and J_h on the horizontal ones. Negative is ferromagnetic.
+
+    e^{4J_d} = (q² − r²)/(q²r² − 1) and e^{4J_h} = r²(q² − 1)²/[(q²r² − 1)(q² − r²)].
+    Both are infinite for a mixture of unitaries, where r = q.
+
+    >>> [round(J, 3) for J in ur.spin_model.couplings(ur.dephasing(0.355841))]
+    [-0.642, 0.255]
+    """
+    channel = Channel.of(channel)
+    q = channel.dimension
+    r = _ratio(channel.kraus)
+    if r > q - _TIE:
+        return -np.inf, np.inf
+    aligned = q**2 * r**2 - 1  # the three weights of a triangle
+    mixed = r * (q**2 - 1)
+    opposed = q**2 - r**2
+    J_d = np.log(opposed / aligned) / 4
+    J_h = np.log(mixed**2 / (aligned * opposed)) / 4
+    return float(J_d), float(J_h)
+
+
+def critical_ratio(q: int = 2) -> float:
+    """Return the root of r² − 2r(q² − 1)/(q² + 1) = 1, Eq. :eq:`critical`, for sites of q levels.
+
+    >>> round(ur.spin_model.critical_ratio(2), 4)
+    1.7662
+    """
+    q = checks.integer("q", q, 2)
+    b = (q**2 - 1) / (q**2 + 1)
+    return b + (b**2 + 1) ** 0.5
+
+
 class NoTransition(ValueError):
-    """The spin model stays in one phase at every rate in [0, 1]."""
+    """The spin model stays in one phase at every rate in [0, 1].
+
+    >>> ur.spin_model.critical_rate(lambda p: ur.dephasing(p).minimal())
+    Traceback (most recent call last):
+    unraveling.schemes.spin_model.NoTransition: no transition: this unraveling keeps the volume law at ...
+    """
+
+
+def critical_rate(family: Family) -> float:
+    """Return p_c^(2): the least p at which the channel `family(p)`, unraveled as it is given, is critical.
+
+    >>> round(ur.spin_model.critical_rate(ur.dephasing), 4)
+    0.3558
+    """
+
+    def distance(p: float) -> float:
+        channel = _member(family, p)
+        return _ratio(channel.kraus) - critical_ratio(channel.dimension)
+
+    p = first_root(distance)
+    if p is None:
+        phase = "volume" if distance(0) > 0 else "area"
+        raise NoTransition(f"no transition: this unraveling keeps the {phase} law at every rate in [0, 1].")
+    return p
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The lowest p_c^(2), the unitary on the minimal set that reaches it, and the rotated set there."""
+    """The lowest `critical_rate`, the `rotation` of the minimal set that has it, and that `channel` there.
+
+    >>> ur.spin_model.optimize(ur.amplitude_damping).rotation.real.round(3)
+    array([[ 0.707,  0.707],
+           [-0.707,  0.707]])
+    """
 
     critical_rate: float
     rotation: Matrix
     channel: Channel
 
 
-def moments(channel: Channel | ArrayLike) -> tuple[float, float]:
-    """Return u1 = Σ tr[(K†K)²] and u2 = Σ [tr K†K]², which fix the spin model's couplings."""
-    return _moments(Channel.of(channel).kraus)
-
-
-def _moments(kraus: Operators) -> tuple[float, float]:
-    effects = kraus.conj().mT @ kraus
-    u1 = np.einsum("aij,aji->", effects, effects).real
-    u2 = np.sum(np.einsum("aii->a", effects).real ** 2)
-    return float(u1), float(u2)
-
-
-def couplings(channel: Channel | ArrayLike) -> tuple[float, float]:
-    """Return J_d on the diagonal bonds and J_h on the horizontal ones. Negative is ferromagnetic.
-
-    With r = u2/u1, e^{4J_d} = (q² − r²)/(q²r² − 1) and e^{4J_h} = r²(q² − 1)²/[(q²r² − 1)(q² − r²)].
-    Both are infinite for a mixture of unitaries, where r = q.
-    """
-    channel = Channel.of(channel)
-    q, r = channel.dimension, _ratio(channel.kraus)
-    if r > q - _TIE:
-        return -np.inf, np.inf
-    aligned, opposed = q**2 * r**2 - 1, q**2 - r**2
-    return float(np.log(opposed / aligned) / 4), float(
-        np.log((r * (q**2 - 1)) ** 2 / (aligned * opposed)) / 4
-    )
-
-
-def critical_ratio(q: int = 2) -> float:
-    """Return the r = u2/u1 at which 2e^{2J_h} = e^{−2J_d} − e^{2J_d}: r² − 2r(q² − 1)/(q² + 1) = 1."""
-    q = checks.integer("q", q, 2)
-    b = (q**2 - 1) / (q**2 + 1)
-    return b + (b**2 + 1) ** 0.5
-
-
-def critical_rate(family: Family) -> float:
-    """Return p_c^(2): the least rate at which `family(p)`, unraveled as it is given, is critical.
-
-    Raises `NoTransition` if there is none.
-
-    >>> from unraveling import dephasing
-    >>> round(critical_rate(dephasing), 4)
-    0.3558
-    """
-    from scipy.optimize import brentq, minimize_scalar
-
-    def distance(p: float) -> float:
-        channel = _member(family, p)
-        return _ratio(channel.kraus) - critical_ratio(channel.dimension)
-
-    # u2/u1 need not be monotonic in p, so walk up to the first change of phase.
-    rates, side, margins = np.linspace(0, 1, 41), np.sign(distance(0.0)), []
-    for k, p in enumerate(rates):
-        margins.append(side * distance(p))
-        if margins[-1] <= 0:
-            return float(brentq(distance, rates[k - 1], p, xtol=1e-12)) if k else 0.0
-    k = int(np.argmin(margins))
-    window = rates[max(k - 1, 0)], rates[min(k + 1, len(rates) - 1)]
-    dip = minimize_scalar(lambda p: side * distance(p), bounds=window, method="bounded")
-    if dip.fun < 0:
-        return float(brentq(distance, window[0], dip.x, xtol=1e-12))
-    phase = "volume" if side > 0 else "area"
-    raise NoTransition(f"no transition: this unraveling keeps the {phase} law at every rate in [0, 1].")
-
-
 def optimize(family: Family) -> Optimum:
-    """Minimise p_c^(2) over the unitaries on the minimal set.
+    """Minimise p_c^(2) over the unitaries on the minimal set of the channels `family(p)`.
 
-    The best rotation has the least u2/u1 at each rate, so it is the first to become critical.
-    Isometries are left out: splitting an operator into copies lowers u2/u1 and changes no trajectory.
+    The best rotation has the least r at each rate, so it is the first to become critical.
+    Isometries are left out: splitting an operator into copies lowers r and changes no trajectory.
+
+    >>> round(ur.spin_model.optimize(ur.dephasing).critical_rate, 4)
+    0.0685
     """
 
     def best(p: float) -> Channel:
@@ -127,30 +149,31 @@ def optimize(family: Family) -> Optimum:
 
 
 def best_rotation(channel: Channel, phi: float | None = None) -> Matrix:
-    """Return the unitary on the minimal set that minimises u2/u1. For two operators, `phi` holds φ fixed.
+    """Return the unitary on the minimal set, shape (N, N), with the least r. For N = 2, `phi` holds φ fixed.
 
     A tie goes to the balanced rotation: the real one with θ = φ = π/4 for two operators,
     its tensor powers for 4, 8, …, and otherwise the Fourier matrix.
+
+    >>> ur.spin_model.best_rotation(ur.dephasing(0.1)).real.round(3)
+    array([[ 0.707,  0.707],
+           [-0.707,  0.707]])
     """
     return _best_rotation(Channel.of(channel), phi).copy()
 
 
 @lru_cache(maxsize=1024)
 def _best_rotation(channel: Channel, phi: float | None) -> Matrix:
-    from scipy.optimize import minimize_scalar
-
     kraus = channel.minimal().kraus
-    count = len(kraus)
 
-    def ratio(unitary: Matrix) -> float:
-        return _ratio(np.tensordot(unitary, kraus, 1))
+    def ratio(U: Matrix) -> float:
+        return _ratio(np.tensordot(U, kraus, 1))
 
-    if count == 2 and phi is not None:
-        coarse = min(np.linspace(0, np.pi / 2, 17), key=lambda theta: ratio(rotation(theta, phi)))
-        fine = minimize_scalar(lambda theta: ratio(rotation(theta, phi)), bounds=(coarse - 0.1, coarse + 0.1))
-        balanced, found = rotation(np.pi / 4, phi), rotation(fine.x, phi)
+    if len(kraus) == 2 and phi is not None:
+        balanced = rotation(np.pi / 4, phi)
+        found = rotation(least_angle(lambda theta: ratio(rotation(theta, phi))), phi)
     else:
-        balanced, found = _balanced(count), minimize(_ratio_and_derivative, kraus, count, _STARTS)
+        balanced = _balanced(len(kraus))
+        found = minimize(_ratio_and_derivative, kraus, outcomes=len(kraus), starts=6)
     return balanced if ratio(balanced) <= ratio(found) + _TIE else found
 
 
@@ -160,15 +183,12 @@ def _balanced(count: int) -> Matrix:
     return np.fft.fft(np.eye(count), norm="ortho")
 
 
-def _ratio(kraus: Operators) -> float:
-    u1, u2 = _moments(kraus)
-    return u2 / u1
-
-
 def _ratio_and_derivative(kraus: Operators) -> tuple[float, Operators]:
+    """Return r, and its derivative with respect to K*."""
     u1, u2 = _moments(kraus)
     effects = kraus.conj().mT @ kraus
-    du1, du2 = 2 * kraus @ effects, 2 * np.einsum("aii->a", effects).real[:, None, None] * kraus
+    du1 = 2 * kraus @ effects
+    du2 = 2 * np.einsum("aii->a", effects).real[:, None, None] * kraus
     return u2 / u1, (du2 - u2 / u1 * du1) / u1
 
 

@@ -77,7 +77,8 @@ class Removed(Observable):
         return self.read(state, model, np.random.default_rng(0))
 
     def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> ArrayLike:
-        from unraveling.schemes.blocks import objective, register
+        from unraveling._fast import block_cost
+        from unraveling.schemes.blocks import register
 
         m = self.scheme.m
         circuit = RandomCircuit(4 * m, model.all_channels[0], 4 * m, periodic=True)
@@ -86,10 +87,11 @@ class Removed(Observable):
         rho = dense.reduced(state.dense().reshape([2] * model.size), tuple(range(2 * m)))
         root, cost = (
             register.square_root(rho),
-            objective.Entropies(2**m, self.scheme.index, self.scheme.whole),
+            block_cost.Entropies(2**m, self.scheme.index, self.scheme.whole),
         )
         gates = Joint(diamond.sites, tuple(s for s in diamond.stages if len(s.channel.kraus) == 1))
-        unmeasured, single = (register.scouts(b, 2, root, n) for b, n in [(gates, 1), (diamond, _PASSES)])
+        unmeasured = register.heuristic_passes(gates, 2, root, 1)
+        single = register.heuristic_passes(diamond, 2, root, _PASSES)
         assert unmeasured is not None
         assert single is not None
         joint = self.scheme.operators(diamond, rho, np.zeros(diamond.outcomes)) @ root

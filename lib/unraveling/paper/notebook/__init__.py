@@ -14,7 +14,18 @@ from unraveling.paper.notebook.inputs import (
     scheme,
     time_step,
 )
-from unraveling.paper.notebook.page import figure, glue, legend, progress, raw, show, table
+from unraveling.paper.notebook.page import (
+    figure,
+    glue,
+    legend,
+    progress,
+    raw,
+    say,
+    share,
+    show,
+    source,
+    table,
+)
 
 __all__ = [
     "among",
@@ -34,9 +45,12 @@ __all__ = [
     "raw",
     "real",
     "rounded",
+    "say",
     "scheme",
     "scientific",
+    "share",
     "show",
+    "source",
     "table",
     "time_step",
     "with_error",

@@ -8,7 +8,7 @@ from typing import Any
 
 from unraveling import checks
 from unraveling.analysis.notation import listed
-from unraveling.schemes import NAMED
+from unraveling.schemes.named import NAMED
 
 Converter = Callable[[str, Any], Any]  # from a parameter's name and its raw value
 

@@ -1,10 +1,13 @@
 """What a notebook puts on its page: progress, numbers for the prose, tables and figures."""
 
+import ast
 import base64
 import html
+import inspect
 import io
 import re
 import sys
+import textwrap
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -20,22 +23,56 @@ def progress(items: Collection[Any]) -> Iterator[Any]:
             bar.update()
 
 
-def glue(**values: Any) -> None:
-    """Offer numbers and words to the role `glue:text`, and figures to the directive `glue:any`.
+def say(text: str, **values: Any) -> None:
+    """Show Markdown in which each `{name}` or `{name:.2f}` is filled with the value of that name.
 
-    Jupyter does not fill in those roles, so the values are also printed.
+    Other braces stay, so the text may hold LaTeX. The values are also offered to other pages, as by `share`.
     """
-    display = _ipython().display
 
+    def filled(field: re.Match[str]) -> str:
+        return format(values[field["name"]], field["format"] or "")
+
+    text = inspect.cleandoc(text)
+    if values:
+        names = "|".join(map(re.escape, values))
+        text = re.sub(rf"\{{(?P<name>{names})(?::(?P<format>[^{{}}]*))?\}}", filled, text)
+    share(**values)
+    show(_ipython().Markdown(text))
+
+
+def share(**values: Any) -> None:
+    """Offer numbers and words to the role `glue:text`, and figures to `glue:any`. Nothing is shown."""
     prefix = "application/papermill.record/"  # myst-nb's mark for an output that is stored and not shown
     for name, value in values.items():
         if hasattr(value, "_repr_html_"):
-            data = {"text/html": value._repr_html_()}
+            data = {prefix + "text/html": value._repr_html_()}
         else:
-            data = {"text/plain": repr(str(value))}
+            data = {prefix + "text/plain": repr(str(value))}
+        _ipython().display(data, raw=True, metadata={"scrapbook": {"name": name, "mime_prefix": prefix}})
+
+
+def glue(**values: Any) -> None:
+    """Do as `share` does, and print the values too, for a notebook whose own prose has glue roles."""
+    share(**values)
+    for name, value in values.items():
+        if not hasattr(value, "_repr_html_"):
             print(f"{name} = {value}")
-        metadata = {"scrapbook": {"name": name, "mime_prefix": prefix}}
-        display({prefix + kind: content for kind, content in data.items()}, raw=True, metadata=metadata)
+
+
+def source(*functions: Any) -> Any:
+    """Return the real source of functions, less their docstrings, to end a cell with."""
+    listings = []
+    for function in functions:
+        lines = textwrap.dedent(inspect.getsource(function)).splitlines()
+        (definition,) = ast.parse("\n".join(lines)).body
+        assert isinstance(definition, ast.FunctionDef | ast.ClassDef)
+        if ast.get_docstring(definition):
+            docstring = definition.body[0]
+            del lines[docstring.lineno - 1 : docstring.end_lineno]
+        listings.append("\n".join(lines))
+    files = dict.fromkeys(f"lib/{function.__module__.replace('.', '/')}.py" for function in functions)
+    code = "\n\n\n".join(listings)
+    return _ipython().Markdown(f"```python\n# {', '.join(files)}\n{code}\n```")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:

@@ -9,9 +9,9 @@ from os import PathLike
 from pathlib import Path
 
 from unraveling.paper.studies import beyond, controls, crossings, large, networks
-from unraveling.runs.study import Study
-from unraveling.runs.study_file import read_study
-from unraveling.runs.toml import choose
+from unraveling.runs.study.file import read_study
+from unraveling.runs.study.sweep import Study
+from unraveling.runs.study.toml import choose
 
 PROFILES = "quick", "shipped", "paper"
 STUDIES: dict[str, Callable[..., Study]] = {
@@ -22,6 +22,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "damped-chains": large.damped_chains,
     "i3-estimator": large.estimator,
     "mps": networks.mps,
+    "mps-tenpy": networks.mps_on_tenpy,
     "mpo": networks.mpo,
     "circuit-controls": controls.circuits,
     "chain-controls": controls.chains,

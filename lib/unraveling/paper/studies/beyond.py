@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from unraveling.channels.rotation import rotation
+from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
-from unraveling.engines.networks.engines import MPO, MPS
 from unraveling.engines.statevector import StateVector
 from unraveling.observables.entropies import I3
 from unraveling.paper.beyond.observables import MAGNETIZATIONS, Around, Removed
 from unraveling.paper.models import CHANNELS, ising_chain, random_circuit
 from unraveling.paper.studies import crossings
-from unraveling.runs.study import Study
+from unraveling.runs.study.sweep import Study
 from unraveling.schemes.blocks import Block
 from unraveling.schemes.fixed import Rotated
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from unraveling.engines.networks.engines import MPO, MPS
+from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.statevector import StateVector
 from unraveling.models.chain import Chain
 from unraveling.paper.models import ising_chain, random_circuit
 from unraveling.paper.studies.crossings import INFORMATION, SCHEMES
 from unraveling.paper.studies.networks import MPS_RATES, central
 from unraveling.paper.trotter import left_to_right
-from unraveling.runs.study import Study
+from unraveling.runs.study.sweep import Study
 
 CHAIN_VARIANTS = "as in the sweep", "half the time step", "start all up", "start Néel", "noise left to right"
 

@@ -8,7 +8,7 @@ import numpy as np
 from unraveling.engines.statevector import StateVector
 from unraveling.observables.entropies import I3
 from unraveling.paper.models import ising_chain, random_circuit
-from unraveling.runs.study import Study
+from unraveling.runs.study.sweep import Study
 
 SCHEMES = "conventional", "spin-model", "heuristic"
 INDICES = 0.5, 1.0, 2.0, np.inf

@@ -8,7 +8,7 @@ from unraveling.models.model import Model
 from unraveling.observables.entropies import I3
 from unraveling.paper.models import ising_chain, random_circuit
 from unraveling.paper.studies.crossings import INDICES, INFORMATION, SCHEMES
-from unraveling.runs.study import Study
+from unraveling.runs.study.sweep import Study
 
 SIZES = [16, 20, 24]
 ESTIMATED = {I3(index).name: I3(index, offset=0, method="lanczos") for index in INDICES}

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from unraveling.engines.networks.engines import MPO, MPS
+from unraveling.engines.compiled_networks import MPO, MPS
+from unraveling.engines.tenpy import TeNPy
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
 from unraveling.paper.models import ising_chain
-from unraveling.runs.study import Study
+from unraveling.runs.study.sweep import Study
 from unraveling.runs.target import Target
 
 BONDS = [8, 16, 32, 64, 128, 256]
@@ -19,6 +20,7 @@ MPS_RATES = {
     ("damping", "conventional"): [0.25, 0.3, 0.4, 0.6, 0.8, 1.0],
     ("damping", "heuristic"): [0.15, 0.2, 0.25, 0.35, 0.45, 0.6],
 }
+TENPY_RATES = {"conventional": [0.1, 0.2, 0.3], "heuristic": [0.05, 0.1, 0.15]}  # about the published onsets
 MPO_RATES = 0.05, 0.08, 0.12
 
 
@@ -76,6 +78,22 @@ def mps(
         trajectories=lambda max_bond: 200 if shipped and max_bond < 256 else 20 if profile == "paper" else 4,
         target=lambda max_bond: target if shipped and max_bond < 256 else None,
         seed=seed,
+    )
+
+
+def mps_on_tenpy(profile: str) -> Study:
+    """The entropy of long dephased chains against χ once more, evolved by TeNPy."""
+    size, duration, bonds = {"quick": (6, 2, [2]), "paper": (100, 30, BONDS)}.get(
+        profile, (100, 30, BONDS[:3])
+    )
+    return Study(
+        lambda size, rate: ising_chain(size, rate, time=duration),
+        [{"scheme": s, "size": size, "rate": rates, "max_bond": bonds} for s, rates in TENPY_RATES.items()],
+        engine=lambda max_bond: TeNPy(max_bond),
+        observables=lambda size: {"entropy": central(size)},
+        times=range(2, duration + 1, 2),
+        trajectories={"quick": 2, "paper": 20}.get(profile, 4),
+        seed=1,  # not that of the fast engine's runs, so that the two are independent
     )
 
 

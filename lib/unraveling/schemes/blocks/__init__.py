@@ -15,15 +15,16 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.models.chain import Chain
 from unraveling.models.model import Joint, Model, Step
-from unraveling.schemes.blocks import diamonds, windows
+from unraveling.schemes.blocks import descent, diamonds, register, windows
 from unraveling.schemes.heuristic import Heuristic
-from unraveling.schemes.scheme import Rule
+from unraveling.schemes.scheme import CompiledRule, Scheme
+from unraveling.seeds import draw_index
 
 MOST_LEVELS = 81  # of a block
 
 
 @dataclass(frozen=True)
-class Block:
+class Block(Scheme):
     """Unravel blocks of 2m sites jointly, to leave the block and its two halves as pure as they can be.
 
     In a circuit a block is a diamond of m² gates, and the means stay exact. In a chain it lasts for `span`,
@@ -40,9 +41,8 @@ class Block:
         steps: Of the search.
         levels: The most that the block's ancillas keep. Rarer states of theirs are measured at once.
 
-    >>> import unraveling as ur
     >>> circuit = ur.RandomCircuit(4, ur.dephasing(0.1), depth=3)
-    >>> ur.simulate(circuit, Block(m=1), trajectories=2, workers=1).trajectories
+    >>> ur.simulate(circuit, ur.Block(m=1), trajectories=2, workers=1).trajectories
     2
     """
 
@@ -56,7 +56,7 @@ class Block:
     levels: int = 64
 
     def __post_init__(self) -> None:
-        checks.store(
+        checks.set_fields(
             self,
             m=checks.integer("m", self.m, 1),
             span=None if self.span is None else checks.real("span", self.span, 0),
@@ -82,39 +82,37 @@ class Block:
 
     def operator(self, block: Joint, rho: Matrix, uniforms: Reals) -> Matrix:
         """Return the Kraus operator that acts on a block in the state `rho`, scaled to keep the norm."""
-        from unraveling.schemes.blocks import register
-
         kraus = self.operators(block, rho, uniforms[:-1])
         chances = register.probabilities(kraus, rho)
-        outcome = register.pick(chances, uniforms[-1])
+        outcome = draw_index(chances, uniforms[-1])
         return kraus[outcome] / np.sqrt(chances[outcome])
 
     def operators(self, block: Joint, rho: Matrix, uniforms: Reals) -> Operators:
         """Return the set that the search finds, once `uniforms` have settled the ancillas' rare states."""
-        from unraveling.schemes.blocks import descent, objective, register
+        from unraveling._fast import block_cost
 
         d, root = round(len(rho) ** (1 / len(block.sites))), register.square_root(rho)
         kraus = register.kept(block, d, rho, root, self.levels, uniforms)
         outcomes = -(-3 * len(kraus) // 2)
-        paths = register.scouts(block, d, root, outcomes) if self.start == "heuristic" else None
-        cost = objective.Entropies(d ** (len(block.sites) // 2), self.index, self.whole)
+        paths = register.heuristic_passes(block, d, root, outcomes) if self.start == "heuristic" else None
+        cost = block_cost.Entropies(d ** (len(block.sites) // 2), self.index, self.whole)
         return np.tensordot(descent.descend(cost, kraus @ root, outcomes, paths, self.steps), kraus, 1)
 
     def kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
         return Heuristic().kraus(channel, rho)
 
-    def rule(self, channel: Channel) -> Rule | None:
-        return Heuristic().rule(channel)
+    def joint_kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
+        return Heuristic().joint_kraus(channel, rho)
 
-    def joint_rule(self, channel: Channel) -> Rule | None:
-        return Heuristic().joint_rule(channel)
+    def compile(self, channel: Channel, num_sites: int) -> CompiledRule | None:
+        return Heuristic().compile(channel, num_sites)
 
 
 _SHARED = "size", "dimension", "periodic", "random", "tensors", "grid", "all_channels"
 
 
-@dataclass(frozen=True, eq=False)
-class _Regrouped:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Regrouped(Model):
     size: int
     dimension: int
     periodic: bool
@@ -134,6 +132,3 @@ class _Regrouped:
         if isinstance(self.model, Chain):
             return list(windows.regrouped(self.model, self.m, self.span))
         return diamonds.regrouped(self.model, self.m, np.random.default_rng(0))
-
-
-NAMED = {"block": Block}

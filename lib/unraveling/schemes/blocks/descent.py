@@ -3,12 +3,12 @@
 import numpy as np
 
 from unraveling.channels.operators import Matrix, Operators
-from unraveling.schemes.blocks.objective import Entropies
+from unraveling.schemes.isometries import Cost
 
 _RATE, _MOMENTUM = 0.5, 0.7
 
 
-def descend(cost: Entropies, states: Operators, outcomes: int, start: Operators | None, steps: int) -> Matrix:
+def descend(cost: Cost, states: Operators, outcomes: int, start: Operators | None, steps: int) -> Matrix:
     """Return an isometry U for which U·states costs little. The states must be orthogonal.
 
     Their weights span many decades, so each direction of the gradient is divided by the weight that it moves.

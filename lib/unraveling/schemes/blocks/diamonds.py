@@ -6,8 +6,9 @@ from itertools import cycle
 
 import numpy as np
 
+from unraveling.channels.operators import Sites
 from unraveling.models import fusion
-from unraveling.models.model import Joint, Model, Operation, Sites, Step, operations
+from unraveling.models.model import Joint, Model, Operation, Step, operations
 
 
 def regrouped(model: Model, m: int, rng: np.random.Generator) -> list[Step]:

@@ -6,17 +6,16 @@ the likeliest states or else in which other. That is a part of the unraveling, a
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
-from unraveling.compiled import follow, kernel
 from unraveling.models.fusion import embedded
 from unraveling.models.model import Joint
 from unraveling.schemes.heuristic import Heuristic
-from unraveling.schemes.scheme import Rule
+from unraveling.schemes.scheme import CompiledRule
+from unraveling.seeds import draw_index
 
 
 def square_root(rho: Matrix) -> Matrix:
@@ -35,14 +34,17 @@ def kept(block: Joint, d: int, rho: Matrix, root: Matrix, levels: int, uniforms:
         if noisy and len(kraus) > levels:
             kraus = _by_weight(kraus, root)
             chances = probabilities(kraus, rho)
-            rare = pick(np.r_[chances[:levels].sum(), chances[levels:]], uniform)
+            rare = draw_index(np.r_[chances[:levels].sum(), chances[levels:]], uniform)
             kraus = kraus[levels + rare - 1, None] if rare else kraus[:levels]
     return _by_weight(kraus, root)
 
 
-def scouts(block: Joint, d: int, root: Matrix, count: int) -> Operators | None:
+def heuristic_passes(block: Joint, d: int, root: Matrix, count: int) -> Operators | None:
     """Return K·root for `count` passes of the heuristic through the block, if it has a closed form there."""
-    states, rng = np.repeat(root[None], count, axis=0), np.random.default_rng(0)
+    from unraveling._fast.jit import follow_each
+
+    states = np.repeat(root[None], count, axis=0)
+    rng = np.random.default_rng(0)
     for stage in block.stages:
         if len(stage.channel.kraus) == 1:
             states = embedded(stage, len(block.sites), d) @ states
@@ -52,32 +54,16 @@ def scouts(block: Joint, d: int, root: Matrix, count: int) -> Operators | None:
         view = states.reshape(count, d ** stage.legs[0], d, -1)
         rows = view.swapaxes(1, 2).reshape(count, d, -1)
         marginals = rows @ rows.conj().mT
-        sets = _choices(*rule, marginals)
+        sets = follow_each(rule.address, rule.kraus, marginals)
         chances = probabilities(sets, marginals[:, None])
-        chosen = np.arange(count), pick(chances, rng.random(count))
+        chosen = np.arange(count), draw_index(chances, rng.random(count))
         rows = sets[chosen] / np.sqrt(chances[chosen])[:, None, None] @ rows
         states = rows.reshape(count, d, view.shape[1], -1).swapaxes(1, 2).reshape(states.shape)
     return states
 
 
-@kernel
-def _choices(kraus: Operators, address: int, states: Operators) -> Operators:
-    sets = np.empty((len(states), *kraus.shape), kraus.dtype)
-    for k, rho in enumerate(states):
-        chosen = follow(address, kraus, rho / np.trace(rho).real)
-        for a, i, j in np.ndindex(kraus.shape):
-            sets[k, a, i, j] = chosen[a, i, j]
-    return sets
-
-
 def probabilities(kraus: Operators, rho: Matrix) -> Reals:
     return np.vecdot(kraus, kraus @ rho).real.sum(axis=-1).clip(0)
-
-
-def pick(chances: Reals, uniform: float | Reals) -> Any:
-    """Draw an index along the last axis."""
-    sums = chances.cumsum(axis=-1)
-    return (sums <= (uniform * sums[..., -1])[..., None]).sum(axis=-1)
 
 
 def _by_weight(kraus: Operators, root: Matrix) -> Operators:
@@ -90,5 +76,5 @@ def _minimal(channel: Channel) -> Channel:
 
 
 @lru_cache(maxsize=256)
-def _rule(channel: Channel) -> Rule | None:
-    return Heuristic().rule(channel)
+def _rule(channel: Channel) -> CompiledRule | None:
+    return Heuristic().compile(channel, 1)

@@ -15,10 +15,10 @@ import numpy as np
 
 from unraveling.channels.canonical import kraus_of
 from unraveling.channels.channel import Channel
-from unraveling.channels.operators import Matrix, exponential, padded
+from unraveling.channels.operators import Matrix, Sites, exponential, padded
 from unraveling.models.chain import Chain
 from unraveling.models.fusion import embedded
-from unraveling.models.model import Joint, Layer, Operation, Sites, Stage, Step
+from unraveling.models.model import Joint, Layer, Operation, Stage, Step
 
 MOST_LEVELS = 16  # of a block, whose superoperator is formed
 MOST_LEAK = 0.05  # relative, in the Frobenius norm

@@ -1,0 +1,1 @@
+"""The choices of schemes as machine code. Each repeats a `kraus` method of `schemes/`."""

@@ -1,0 +1,107 @@
+"""The settings of the two compiled tensor networks. Their states are in `_fast/networks`."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from unraveling import checks
+from unraveling.engines.engine import Engine, Precision, check_precision
+from unraveling.engines.network import Network
+from unraveling.engines.sampler import Sampler
+from unraveling.engines.state import State
+from unraveling.models.model import Model
+from unraveling.schemes.scheme import Scheme
+from unraveling.tensors import largest_bond
+
+
+@dataclass(frozen=True)
+class CompiledNetwork(Network):
+    """A network with the choice of its factorisation and of its precision."""
+
+    method: Literal["auto", "svd"] = field(default="auto", kw_only=True)
+    precision: Precision = field(default="double", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method not in ("auto", "svd"):
+            raise checks.unknown("method", self.method, ["auto", "svd"])
+        check_precision(self.precision)
+
+    def refined(self) -> Engine:
+        return replace(self, max_bond=2 * self.max_bond, cutoff=self.cutoff / 100, precision="double")
+
+
+@dataclass(frozen=True)
+class MPS(CompiledNetwork):
+    """Hold each trajectory as a matrix product state on an open chain: ψ = A^{s_1} ⋯ A^{s_L}.
+
+    Results also hold the largest `bond_dimension` at each time, the `discarded_weight` until then, and
+    `worst_bond_weight`, the largest part of it at one bond. A kept state is a TeNPy `MPS`.
+    The engine `TeNPy` runs the same algorithm in TeNPy's own code.
+
+    Args:
+        max_bond: χ, the most Schmidt values that stay at a bond.
+        cutoff: No Schmidt value stays whose square is below this.
+        method: "auto" replaces the SVD by a cheaper factorisation where the bond is full. "svd" never does.
+        precision: "single" halves the time at large bonds, and does not resolve weights below 1e-6.
+
+    >>> chain = ur.Chain(size=30, hamiltonian=[("ZZ", -1), ("X", 1)], jumps=[("Z", 0.5)], time=0.5)
+    >>> ur.simulate(chain, engine=ur.MPS(max_bond=8), trajectories=1).mean["bond_dimension"].item()
+    8.0
+    """
+
+    def sampler(self, scheme: Scheme) -> Sampler:
+        from unraveling._fast.sampling import CompiledSampler
+
+        return CompiledSampler(scheme)
+
+    def start(self, model: Model, sampler: Sampler) -> State:
+        from unraveling._fast.networks.mps import MPSState
+
+        return MPSState(model, sampler, self, self.method)
+
+
+@dataclass(frozen=True)
+class MPO(CompiledNetwork):
+    """Hold the density matrix as a matrix product operator on an open chain, truncated as an `MPS` is.
+
+    Observables are those of ρ/tr ρ, and results also hold `trace_drift`, which is tr ρ − 1.
+    A kept state is a list of tensors with legs (left, row, column, right).
+
+    Args:
+        max_bond: χ, the most singular values that stay at a bond.
+        cutoff: No singular value stays whose square is below this.
+        method: As for `MPS`.
+        precision: As for `MPS`.
+        reweight: With w, truncation divides each string of n Pauli operators by wⁿ (arXiv:2412.08730). That
+            spends the bond dimension on local observables, at the expense of long strings and entropies.
+
+    >>> chain = ur.Chain(size=30, jumps=[("X", 0.5)], time=1)  # ⟨Z⟩ = exp(−2γt)
+    >>> round(ur.simulate(chain, engine=ur.MPO(max_bond=8), observables="Z").mean["Z"].mean().item(), 4)
+    0.3679
+    """
+
+    reweight: float = field(default=1.0, kw_only=True)
+    pure = False
+    diagnostics = (*Network.diagnostics, "trace_drift")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.set_fields(self, reweight=checks.real("reweight", self.reweight, 1, 4))
+
+    @property
+    def _magnification(self) -> float:
+        return self.reweight
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        bond = largest_bond(model.tensors)
+        if bond**2 > self.max_bond:
+            raise ValueError(
+                f"the initial state has bond dimension {bond}, so its density matrix needs {bond**2}. "
+                f"Raise max_bond, or compress the state."
+            )
+
+    def start(self, model: Model, sampler: Sampler) -> State:
+        from unraveling._fast.networks.mpo import MPOState
+
+        return MPOState(model, self, self.method, self.reweight)

@@ -1,0 +1,1 @@
+"""Who computes which trajectory, and in how much memory and time."""

@@ -1,0 +1,1 @@
+"""Results on disk: their names, their files and their folder."""

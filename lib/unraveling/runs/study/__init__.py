@@ -1,0 +1,1 @@
+"""Sweeps over a grid of parameters, from Python or from a file."""
