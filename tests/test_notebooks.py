@@ -87,10 +87,10 @@ def test_open_questions_follows_its_rate_and_its_channel(tmp_path):
 def test_the_ledger_follows_its_rule(tmp_path):
     numbers = glued("ledger", tmp_path, coarser=0, live_trajectories=2, damping_trajectories=2)
     assert numbers["claims"] == "42"
-    for printed, doubled in zip(
+    for as_printed, doubled in zip(
         *(numbers[name].split(" and ") for name in ("as_printed", "doubled")), strict=True
     ):
-        assert float(doubled) < float(printed)
+        assert float(doubled) < float(as_printed)
     assert int(numbers["not_resolved"]) >= 24  # every fitted threshold has an error
     assert sum(int(numbers[verdict]) for verdict in ("reproduced", "differs", "not_resolved")) == 42
     assert not (tmp_path / "results").exists()
