@@ -13,7 +13,7 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   recursive_update: true
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode]
   local_extensions:
     downloads: book/_ext
     labels: book/_ext

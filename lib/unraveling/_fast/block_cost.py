@@ -25,7 +25,9 @@ class Entropies:
 
 @kernel
 def _cost(states: Operators, left: int, order: float, whole: float) -> tuple[float, Operators]:
-    total, slopes, right = 0.0, np.empty_like(states), states.shape[1] // left
+    total = 0.0
+    slopes = np.empty_like(states)
+    right = states.shape[1] // left
     for a in range(len(states)):
         rho = states[a] @ np.conj(states[a]).T
         p = np.trace(rho).real + 1e-20
@@ -67,17 +69,20 @@ def _renyi(rho: Matrix, order: float) -> tuple[float, Matrix]:
 @kernel
 def _eigh(rho: Matrix) -> tuple[Reals, Matrix]:
     """Return eigenvalues, and eigenvectors as rows, by Jacobi's rotations. LAPACK is slow at this size."""
-    vectors, turned = np.eye(len(rho), dtype=np.complex128), True
+    vectors = np.eye(len(rho), dtype=np.complex128)
+    turned = True
     while turned:
         turned = False
         for j in range(len(rho)):
             for i in range(j):
-                square, gap = rho[i, j].real ** 2 + rho[i, j].imag ** 2, (rho[i, i] - rho[j, j]).real / 2
+                square = rho[i, j].real ** 2 + rho[i, j].imag ** 2
+                gap = (rho[i, i] - rho[j, j]).real / 2
                 if not square > 1e-14:
                     continue
                 tangent = rho[i, j] * (1 / (gap + np.copysign(np.sqrt(gap**2 + square), gap)))
                 cos = 1 / np.sqrt(1 + tangent.real**2 + tangent.imag**2)
-                sin, turned = cos * tangent, True
+                sin = cos * tangent
+                turned = True
                 _rotate(rho[i], rho[j], cos, sin)
                 _rotate(rho[:, i], rho[:, j], cos, sin.conjugate())
                 _rotate(vectors[i], vectors[j], cos, sin.conjugate())

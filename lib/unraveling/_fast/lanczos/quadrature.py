@@ -15,7 +15,7 @@ from unraveling._fast.lanczos.products import TILE, there_and_back
 from unraveling.channels.operators import Matrix, Reals
 
 SMALL = 512  # up to this many Schmidt values, finding all is as quick
-BLOCK = 4
+PROBES = 4  # the random vectors in a block
 WARM_UP_STEPS = 8
 FIRST_STEPS = 30
 GAP = 0.08  # the most by which the two rules may differ in the Rényi entropy of index ½
@@ -24,14 +24,14 @@ _CONVERGED = 0.01  # a node's weight in the last block, over an even share
 _SIGMAS = 5
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     """Σ weights · f(nodes) estimates Σ f(p) over the squared Schmidt values p."""
 
     nodes: Reals
     weights: Reals
 
 
-def quadrature(matrix: Matrix, rng: np.random.Generator, most_gap: float = GAP) -> Rule | None:
+def quadrature(matrix: Matrix, rng: np.random.Generator, most_gap: float = GAP) -> Quadrature | None:
     """Return a rule for a matrix of norm 1, or None if only the whole spectrum will do.
 
     The square root is not smooth at zero, so index ½ converges last. Gauss's rule overestimates it, and
@@ -42,10 +42,10 @@ def quadrature(matrix: Matrix, rng: np.random.Generator, most_gap: float = GAP) 
     lanczos = Lanczos(matrix if len(matrix) >= matrix.shape[1] else matrix.T, rng)
     lanczos.restart(WARM_UP_STEPS)
     steps = FIRST_STEPS
-    while 2 * BLOCK * (WARM_UP_STEPS + steps) <= lanczos.dimension:
+    while 2 * PROBES * (WARM_UP_STEPS + steps) <= lanczos.dimension:
         factor = lanczos.factor(steps)
         gauss = _rule(factor, lanczos)
-        radau = _rule(factor[:-BLOCK], lanczos)
+        radau = _rule(factor[:-PROBES], lanczos)
         if gauss is None or radau is None:
             return None
         gap = 2 * np.log((gauss.weights @ gauss.nodes**0.5) / (radau.weights @ radau.nodes**0.5))
@@ -55,7 +55,7 @@ def quadrature(matrix: Matrix, rng: np.random.Generator, most_gap: float = GAP) 
     return None
 
 
-def _blend(gauss: Rule, radau: Rule) -> Rule:
+def _blend(gauss: Quadrature, radau: Quadrature) -> Quadrature:
     """Mix the two rules so that their errors in Σ √p cancel.
 
     The more the spectrum piles up at zero, the more Gauss's rule errs, and the more of that sum its lowest
@@ -63,10 +63,11 @@ def _blend(gauss: Rule, radau: Rule) -> Rule:
     lowest's. That factor is empirical, from circuits and chains of 20 and 24 qubits.
     """
     parts = gauss.weights * gauss.nodes**0.5
-    lowest, following = parts[-BLOCK:].sum(), _BALANCE * parts[-2 * BLOCK : -BLOCK].sum()
+    lowest = parts[-PROBES:].sum()
+    following = _BALANCE * parts[-2 * PROBES : -PROBES].sum()
     share = following / (lowest + following + 1e-30)
     weights = np.concatenate([share * gauss.weights, (1 - share) * radau.weights])
-    return Rule(np.concatenate([gauss.nodes, radau.nodes]), weights)
+    return Quadrature(np.concatenate([gauss.nodes, radau.nodes]), weights)
 
 
 class Lanczos:
@@ -81,10 +82,10 @@ class Lanczos:
         self.images = np.empty((0, len(self.matrix)), np.complex64)
         self.known = 0  # how many eigenvectors stand in the basis before the random block
         self.rng = rng
-        self.block = self._random()
+        self.probes = self._random()
 
     def _random(self) -> Matrix:
-        parts = self.rng.standard_normal((BLOCK, 2 * self.dimension), np.float32)
+        parts = self.rng.standard_normal((PROBES, 2 * self.dimension), np.float32)
         return parts.view(np.complex64) / np.linalg.norm(parts, axis=1, keepdims=True)
 
     def restart(self, steps: int) -> None:
@@ -96,21 +97,23 @@ class Lanczos:
         nodes, vectors = _ritz(self.factor(steps))
         self.known = _converged(nodes, vectors)
         found = vectors[:, : self.known].T.astype(np.complex64)
-        self.basis, self.images = found @ self.basis, found @ self.images
-        self.block = self._random()
+        self.basis = found @ self.basis
+        self.images = found @ self.images
+        self.probes = self._random()
 
     def factor(self, steps: int) -> Matrix:
         """Go on to `steps` steps, and return the triangular R in AQ = UR.
 
         It is formed in double precision. Otherwise rounding would lift each tiny eigenvalue to 1e-8.
         """
-        done, wanted = len(self.basis), self.known + BLOCK * steps
+        done = len(self.basis)
+        wanted = self.known + PROBES * steps
         self.basis = np.pad(self.basis, [(0, wanted - done), (0, 0)])
         self.images = np.pad(self.images, [(0, wanted - done), (0, 0)])
-        for start in range(done, wanted, BLOCK):
-            new = slice(start, start + BLOCK)
-            self.basis[new] = self._orthonormalised(self.block, self.basis[:start])
-            self.images[new], self.block = self._products(self.basis[new])
+        for start in range(done, wanted, PROBES):
+            new = slice(start, start + PROBES)
+            self.basis[new] = self._orthonormalised(self.probes, self.basis[:start])
+            self.images[new], self.probes = self._products(self.basis[new])
         gram = blas.zherk(1, self.images.T.astype(complex), trans=2)
         return cholesky(gram + np.diag(1e-13 * gram.diagonal() + 1e-30))  # a low rank leaves it singular
 
@@ -125,14 +128,14 @@ class Lanczos:
 
     def _products(self, block: Matrix) -> tuple[Matrix, Matrix]:
         """Return Ax and A†Ax for each x, in real arithmetic on the pairs (real part, imaginary part)."""
-        vectors = aligned(2 * BLOCK, self.dimension)
-        vectors[:BLOCK] = block.conj()  # gives the real part of Ax
-        vectors[BLOCK:] = 1j * block.conj()  # and the imaginary part
-        there = np.empty((2 * BLOCK, len(self.matrix)), np.float32)
-        back = aligned(2 * BLOCK, self.dimension)
+        vectors = aligned(2 * PROBES, self.dimension)
+        vectors[:PROBES] = block.conj()  # gives the real part of Ax
+        vectors[PROBES:] = 1j * block.conj()  # and the imaginary part
+        there = np.empty((2 * PROBES, len(self.matrix)), np.float32)
+        back = aligned(2 * PROBES, self.dimension)
         back[:] = 0
         there_and_back(self.matrix.view(np.float32), vectors.view(np.float32), there, back.view(np.float32))
-        return there[:BLOCK] + 1j * there[BLOCK:], (back[:BLOCK] - 1j * back[BLOCK:]).conj()
+        return there[:PROBES] + 1j * there[PROBES:], (back[:PROBES] - 1j * back[PROBES:]).conj()
 
 
 def aligned(rows: int, columns: int) -> NDArray[Any]:
@@ -156,27 +159,28 @@ def _ritz(factor: Matrix) -> tuple[Reals, Matrix]:
 
 def _converged(nodes: Reals, vectors: Matrix) -> int:
     """Count the leading nodes that are eigenvalues of A†A: the last step hardly adds to their vectors."""
-    last = len(nodes) * np.mean(np.abs(vectors[-BLOCK:]) ** 2, axis=0)
+    last = len(nodes) * np.mean(np.abs(vectors[-PROBES:]) ** 2, axis=0)
     return int(np.argmax((last > _CONVERGED) | (nodes < 1e-10)))
 
 
-def _rule(factor: Matrix, lanczos: Lanczos) -> Rule | None:
+def _rule(factor: Matrix, lanczos: Lanczos) -> Quadrature | None:
     """Return the rule of R†R, or None if the vectors have missed copies of a degenerate eigenvalue."""
     nodes, vectors = _ritz(factor)
-    converged, known = _converged(nodes, vectors), lanczos.known
-    shares = np.abs(vectors[: known + BLOCK]) ** 2
+    converged = _converged(nodes, vectors)
+    known = lanczos.known
+    shares = np.abs(vectors[: known + PROBES]) ** 2
     weights = shares[:known].sum(axis=0) + (lanczos.dimension - known) * shares[known:].mean(axis=0)
 
     # An eigenvalue counts once. A block finds at most its own size in copies, so that many may hide more.
-    if np.isclose(nodes[BLOCK - 1 :], nodes[: 1 - BLOCK], rtol=1e-3, atol=0)[:converged].any():
+    if np.isclose(nodes[PROBES - 1 :], nodes[: 1 - PROBES], rtol=1e-3, atol=0)[:converged].any():
         return None
     weights[:converged] = 1
 
     # The trace is known to be 1. What it lacks is put on the nodes whose noise most likely took it.
     lack = 1 - weights @ nodes
     variance = weights[converged:] @ nodes[converged:] ** 2
-    if abs(lack) > _SIGMAS * np.sqrt(variance / BLOCK) + 1e-5:
+    if abs(lack) > _SIGMAS * np.sqrt(variance / PROBES) + 1e-5:
         return None
     if variance > 1e-12:  # below that, the lack is rounding
         weights[converged:] *= 1 + lack * nodes[converged:] / variance
-    return Rule(nodes, weights)
+    return Quadrature(nodes, weights)

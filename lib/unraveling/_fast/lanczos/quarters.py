@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.linalg import blas
 
-from unraveling._fast.lanczos.quadrature import GAP, Rule, aligned, quadrature
+from unraveling._fast.lanczos.quadrature import GAP, Quadrature, aligned, quadrature
 from unraveling.channels.operators import Matrix
 from unraveling.models.model import Model
 from unraveling.observables.observable import Snapshot
@@ -13,10 +13,10 @@ from unraveling.seeds import Stream, sibling
 
 _CHUNK = 1024  # terms that are summed in single precision
 # All Rényi indices share the rules. An engine may hand out one snapshot again, so the key has the step too.
-_LATEST: WeakKeyDictionary[Snapshot, dict[tuple[int, ...], list[Rule]]] = WeakKeyDictionary()
+_LATEST: WeakKeyDictionary[Snapshot, dict[tuple[int, ...], list[Quadrature]]] = WeakKeyDictionary()
 
 
-def rules(state: Snapshot, model: Model, offset: int, measurements: np.random.Generator) -> list[Rule]:
+def rules(state: Snapshot, model: Model, offset: int, measurements: np.random.Generator) -> list[Quadrature]:
     """Return the rules of A, B, C, D, AB, BC and AC, where A starts at site `offset`."""
     seeds = sibling(measurements, Stream.PROBES, offset)
     known = _LATEST.setdefault(state, {})
@@ -25,7 +25,7 @@ def rules(state: Snapshot, model: Model, offset: int, measurements: np.random.Ge
     return known[tuple(seeds)]
 
 
-def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator) -> list[Rule]:
+def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator) -> list[Quadrature]:
     sites = np.roll(np.arange(model.size), -offset).reshape(4, -1)
     psi = _by_quarters(
         state.dense(), model.dimension ** (offset % model.size), model.dimension ** len(sites[0])
@@ -34,7 +34,8 @@ def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator)
     projected = psi.size < model.dimension**model.size
     most_gap = GAP / 4 if projected else GAP
     room = aligned(1, psi.size)
-    quarters, halves = [], []
+    quarters = []
+    halves = []
     for order in (0, 1, 2, 3), (1, 2, 0, 3), (2, 0, 1, 3):  # each has another quarter and half in front
         turned = room.reshape(psi.transpose(order).shape)
         turned[:] = psi.transpose(order)
@@ -43,7 +44,7 @@ def _rules(state: Snapshot, model: Model, offset: int, rng: np.random.Generator)
         rule = quadrature(half, rng, most_gap)
         if rule is None:
             spectrum = state.spectrum(tuple(sorted(sites[list(order[:2])].ravel().tolist())))
-            rule = Rule(spectrum, np.ones(len(spectrum)))
+            rule = Quadrature(spectrum, np.ones(len(spectrum)))
         halves.append(rule)
     return [*quarters, _exact(psi.reshape(-1, psi.shape[3]).T), *halves]
 
@@ -60,9 +61,9 @@ def _by_quarters(amplitudes: Matrix, skipped: int, levels: int) -> Matrix:
     return psi
 
 
-def _exact(matrix: Matrix) -> Rule:
+def _exact(matrix: Matrix) -> Quadrature:
     """Return the whole spectrum of a matrix with few rows."""
     rho = np.zeros((len(matrix), len(matrix)), complex)
     for start in range(0, matrix.shape[1], _CHUNK):
         rho += blas.cherk(1, matrix[:, start : start + _CHUNK].T, trans=2, lower=True)
-    return Rule(np.linalg.eigvalsh(rho), np.ones(len(rho)))
+    return Quadrature(np.linalg.eigvalsh(rho), np.ones(len(rho)))

@@ -34,12 +34,14 @@ def _get(state: Planes, k: int) -> complex:
 
 @kernel
 def _put(state: Planes, k: int, value: complex) -> None:
-    state[0][uint64(k)], state[1][uint64(k)] = value.real, value.imag
+    state[0][uint64(k)] = value.real
+    state[1][uint64(k)] = value.imag
 
 
 @kernel
 def _four(state: Planes, j: int, layout: Layout) -> Four:
-    k, high, low = j * layout[0], layout[1], layout[2]
+    step, high, low = layout
+    k = j * step
     return _get(state, k), _get(state, k + low), _get(state, k + high), _get(state, k + high + low)
 
 
@@ -70,7 +72,8 @@ def _row(gate: Matrix, a: int) -> Four:
 
 @kernel
 def _two_qubits(source: Planes, read: Layout, gate: Matrix, target: Planes, write: Layout) -> None:
-    rows, (step, high, low) = _rows(gate), write
+    rows = _rows(gate)
+    step, high, low = write
     for j in range(len(source[0]) >> 2):
         places = j * step, j * step + low, j * step + high, j * step + high + low
         _put_four((target, target, target, target), places, rows, _four(source, j, read))
@@ -82,7 +85,8 @@ def _one_qubit(
 ) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
     for j in range(len(source[0]) >> 1):
-        x, y = _get(source, j * read[0]), _get(source, j * read[0] + read[1])
+        x = _get(source, j * read[0])
+        y = _get(source, j * read[0] + read[1])
         _put(target, j * write[0], a * x + b * y)
         _put(target, j * write[0] + write[1], c * x + d * y)
 
@@ -90,7 +94,8 @@ def _one_qubit(
 @kernel
 def turn(source: Planes, gate: Matrix, target: Planes, width: int, backward: bool) -> None:
     """Apply a gate to `width` qubits. A gate on one qubit stands in the corner of a 4×4 array."""
-    half, quarter = len(source[0]) >> 1, len(source[0]) >> 2
+    half = len(source[0]) >> 1
+    quarter = len(source[0]) >> 2
     if width == 2 and backward:
         _two_qubits(source, (4, 2, 1), gate, target, (1, half, quarter))
     elif width == 2:
@@ -128,7 +133,8 @@ def close_ring(state: Planes, gate: Matrix) -> None:
 def _mix_halves(p: Planes, q: Planes, gate: Matrix) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
     for j in range(len(p[0])):
-        x, y = _get(p, j), _get(q, j)
+        x = _get(p, j)
+        y = _get(q, j)
         _put(p, j, a * x + b * y)
         _put(q, j, c * x + d * y)
 
@@ -144,7 +150,8 @@ def _mix_quarters(p: Planes, q: Planes, r: Planes, s: Planes, gate: Matrix) -> N
 def _mix_ends(p: Planes, q: Planes, gate: Matrix) -> None:
     rows = _rows(gate)
     for j in range(len(p[0]) >> 1):
-        k, m = 2 * j, 2 * j + 1
+        k = 2 * j
+        m = k + 1
         _put_four((p, q, p, q), (k, k, m, m), rows, (_get(p, k), _get(q, k), _get(p, m), _get(q, m)))
 
 
@@ -156,7 +163,8 @@ def _square(x: complex) -> float:
 @kernel
 def _spread(j: int, bits: tuple[int, int]) -> int:
     """Return the j-th index in which two bits are 0."""
-    low, high = min(bits), max(bits)
+    low = min(bits)
+    high = max(bits)
     j += j >> low << low
     return j + (j >> high << high)
 
@@ -164,7 +172,9 @@ def _spread(j: int, bits: tuple[int, int]) -> int:
 @kernel
 def pair_gate(state: Planes, gate: Matrix, bits: tuple[int, int]) -> None:
     """Apply a gate to any two qubits, in place. Bit 0 is the last qubit."""
-    rows, high, low = _rows(gate), 1 << bits[0], 1 << bits[1]
+    rows = _rows(gate)
+    high = 1 << bits[0]
+    low = 1 << bits[1]
     for j in range(len(state[0]) >> 2):
         k = _spread(j, bits)
         places = k, k + low, k + high, k + high + low
@@ -179,9 +189,11 @@ def pair_state(state: Planes, bits: tuple[int, int]) -> Matrix:
 
 @kernel
 def _gram(state: Planes, layout: Layout, bits: tuple[int, int] | None) -> Matrix:
-    count, zero, rho = len(state[0]) >> 2, state[0].dtype.type(0), np.zeros((4, 4), np.complex128)
+    count = len(state[0]) >> 2
+    zero = state[0].dtype.type(0)
+    rho = np.zeros((4, 4), np.complex128)
     for start in range(0, count, _CHUNK):
-        aa = bb = cc = dd = zero
+        aa = bb = cc = dd = zero  # ρ's ten entries as scalars, which stay in registers
         ab = ac = ad = bc = bd = cd = complex(zero, zero)
         for j in range(min(_CHUNK, count)):
             a, b, c, d = _four(state, start + j if bits is None else _spread(start + j, bits), layout)

@@ -10,12 +10,15 @@ from unraveling.schemes.numu_search import RARE, STARTS, STEPS, SWEEPS
 @kernel
 def _forms(a: Matrix, b: Matrix, rho: Matrix) -> tuple[Reals, Reals]:
     """Return tr(V_μ V_ν) and tr(V_μ ρ)."""
-    squares, weights = np.zeros((4, 4)), np.zeros(4)
+    squares = np.zeros((4, 4))
+    weights = np.zeros(4)
     for i, j in np.ndindex(rho.shape):
         aa = ab = ba = bb = 0j
         for k in range(len(rho)):
-            aa, ab = aa + a[k, i].conjugate() * a[k, j], ab + a[k, i].conjugate() * b[k, j]
-            ba, bb = ba + b[k, i].conjugate() * a[k, j], bb + b[k, i].conjugate() * b[k, j]
+            aa += a[k, i].conjugate() * a[k, j]
+            ab += a[k, i].conjugate() * b[k, j]
+            ba += b[k, i].conjugate() * a[k, j]
+            bb += b[k, i].conjugate() * b[k, j]
         v = (aa + bb) / 2, (ab + ba) / 2, 1j * (ab - ba) / 2, (aa - bb) / 2
         for mu in range(4):
             weights[mu] += (v[mu] * rho[j, i]).real
@@ -26,32 +29,42 @@ def _forms(a: Matrix, b: Matrix, rho: Matrix) -> tuple[Reals, Reals]:
 
 @kernel
 def _best_axis(squares: Reals, weights: Reals) -> tuple[float, float, float]:
-    best, m, slope, product = (0.0, 0.0, 1.0), np.array([1.0, 0.0, 0.0, 1.0]), np.empty(4), np.empty(4)
+    best = 0.0, 0.0, 1.0
+    m = np.array([1.0, 0.0, 0.0, 1.0])
+    slope = np.empty(4)
+    product = np.empty(4)
     most = _gain(m, squares, weights, slope, product)
     for start in STARTS:
-        slope[1], slope[2], slope[3], gain = start[0], start[1], start[2], 0.0
+        slope[1], slope[2], slope[3] = start
+        gain = 0.0
         for _ in range(STEPS):
             norm = np.sqrt(slope[1] ** 2 + slope[2] ** 2 + slope[3] ** 2)
             if norm < 1e-13:
                 break
-            m[1], m[2], m[3] = slope[1] / norm, slope[2] / norm, slope[3] / norm
+            for mu in 1, 2, 3:
+                m[mu] = slope[mu] / norm
             gain = _gain(m, squares, weights, slope, product)
         if gain > most * (1 + 1e-10):  # the first of equal maxima wins, whatever the rounding
-            most, best = gain, (m[1], m[2], m[3])
+            most = gain
+            best = m[1], m[2], m[3]
     return best
 
 
 @kernel
 def _gain(m: Reals, squares: Reals, weights: Reals, slope: Reals, product: Reals) -> float:
     """Return the gain, and write its gradient to `slope`. The two effects are V·m with m[0] = ±1."""
-    gain, slope[:] = 0.0, 0.0
+    gain = 0.0
+    slope[:] = 0.0
     for sign in 1.0, -1.0:
-        m[0], square, p = sign, 0.0, RARE * weights[0]
+        m[0] = sign
+        square = 0.0
+        p = RARE * weights[0]
         for mu in range(4):
             product[mu] = (
                 squares[mu, 0] * m[0] + squares[mu, 1] * m[1] + squares[mu, 2] * m[2] + squares[mu, 3] * m[3]
             )
-            square, p = square + m[mu] * product[mu], p + sign * m[mu] * weights[mu]
+            square += m[mu] * product[mu]
+            p += sign * m[mu] * weights[mu]
         gain += square / p
         for mu in range(4):
             slope[mu] += (2 * product[mu] - sign * weights[mu] * square / p) / p
@@ -64,7 +77,9 @@ def maximize(kraus: Operators, rho: Matrix) -> None:
         for b in range(1, len(kraus)):
             for a in range(b):
                 x, y, z = _best_axis(*_forms(kraus[a], kraus[b], rho))
-                cos, sin = np.sqrt((1 + z) / 2), np.sqrt(max(0, 1 - z) / 2) * np.exp(1j * np.arctan2(y, x))
+                cos = np.sqrt((1 + z) / 2)
+                sin = np.sqrt(max(0, 1 - z) / 2) * np.exp(1j * np.arctan2(y, x))
                 for i, j in np.ndindex(rho.shape):
                     u, v = kraus[a, i, j], kraus[b, i, j]
-                    kraus[a, i, j], kraus[b, i, j] = cos * u + sin * v, cos * v - sin.conjugate() * u
+                    kraus[a, i, j] = cos * u + sin * v
+                    kraus[b, i, j] = cos * v - sin.conjugate() * u

@@ -32,4 +32,5 @@ def equalize(kraus: Operators, rho: Matrix) -> None:
         for i in range(2):
             for j in range(2):
                 x, y = kraus[0, i, j], kraus[a, i, j]
-                kraus[0, i, j], kraus[a, i, j] = cos * x + sin * y, cos * y - sin * x
+                kraus[0, i, j] = cos * x + sin * y
+                kraus[a, i, j] = cos * y - sin * x
