@@ -50,7 +50,7 @@ def test_spin_model_follows_the_formula_at_another_angle(tmp_path):
     odds = math.sqrt((2 - CRITICAL_RATIO) / (CRITICAL_RATIO - 1) / int(numbers["most_copies"]))
     assert float(numbers["spurious"]) == pytest.approx(odds / (1 + odds))
     assert numbers["agreeing"] == "6"
-    # Real circuits follow the Ising spins. Chance leaves these bounds once in a thousand seeds.
+    # Real circuits follow the Ising spins. Eight normal errors leave these bounds once in a thousand draws.
     assert numbers["points"] == "8"
     assert 0.29 < float(numbers["pull"]) < 1.9
 

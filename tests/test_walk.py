@@ -63,3 +63,9 @@ def test_a_concave_cost_turns_the_weak_measurement_into_a_projective_one(tmp_pat
     assert literal_eval(numbers["closed_angles"]) == pytest.approx(closed)
     tangents = np.tan(literal_eval(numbers["found_angles"]))
     assert np.minimum(tangents, 1 / tangents) == pytest.approx(math.sqrt((1 - c) / (1 + c)), abs=1e-3)
+
+    # The last figure, at ⟨Z⟩ = 0: the ranking is reversed.
+    removals = literal_eval(numbers["removals"])
+    assert removals["conventional"][40] == pytest.approx((1 - c) * math.log(2))
+    assert removals["heuristic"][40] == pytest.approx(math.log(2 / (1 + c)))
+    assert removals["conventional"][40] > removals["heuristic"][40]
