@@ -166,3 +166,32 @@ def test_a_model_needs_only_its_size_its_grid_and_its_steps(engine):
 
     result = run(FlipAndDecay(), engine=engine, observables="Z", trajectories=2)
     np.testing.assert_allclose(result.mean["Z"].sel(time=0.5), [1, -1], atol=1e-12)
+
+
+class FlipFirst:
+    """A model with the eight attributes, which does not extend `ur.Model`."""
+
+    size = 2
+    dimension = 2
+    periodic = False
+    random = False
+    tensors = (np.reshape([1, 0], (1, 2, 1)),) * 2
+    grid = (0, 1)
+    all_channels = ()
+
+    def steps(self, rng):
+        return [ur.Step([ur.Layer([(0,)], [X])])]
+
+
+@pytest.mark.parametrize("bases", [(FlipFirst,), (FlipFirst, ur.Model)], ids=["plain", "Model"])
+@pytest.mark.parametrize(
+    ("options", "bits"),
+    [({}, "10"), ({"measured": (1, 0)}, "01"), ({"readout": {1: np.array([[0, 1], [1, 0]])}}, "11")],
+)
+def test_a_model_may_say_how_it_is_read(bases, options, bits):
+    model = type("Own", bases, options)()
+    observables = {"Z": "Z", "p": ur.Probability(bits), "bits": ur.Bitstrings()}
+    samples = run(model, observables=observables, trajectories=1, plain=True).samples.squeeze()
+    np.testing.assert_allclose(samples["Z"], [-1, 1])
+    assert samples["p"] == 1
+    assert "".join(map(str, samples["bits"].values)) == bits

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 class Stream(IntEnum):
-    """Gates and outcomes draw separately, so that all schemes meet the same circuits."""
+    """The independent sources of a trajectory's random numbers. So all schemes meet the same circuits."""
 
     GATES = 0
     OUTCOMES = 1
@@ -33,6 +33,6 @@ def draw_index(weights: NDArray[Any], uniform: float | NDArray[Any]) -> Any:
     >>> int(draw_index(np.array([0.2, 0.5, 0.3]), 0.6))
     1
     """
-    sums = weights.clip(0).cumsum(axis=-1, dtype=float)
-    threshold = uniform * sums[..., -1]
-    return (sums[..., :-1] <= threshold[..., None]).sum(axis=-1)
+    cumulative = weights.clip(0).cumsum(axis=-1, dtype=float)
+    threshold = uniform * cumulative[..., -1]
+    return (cumulative[..., :-1] <= threshold[..., None]).sum(axis=-1)

@@ -15,16 +15,17 @@ def canonical(kraus: Operators) -> Operators:
     keeps |0⟩⟨1| and damping along Y keeps (Z − iX)/2.
     """
     basis = pauli_basis(kraus.shape[-1])
-    _, norms, rows = np.linalg.svd(np.einsum("pij,aij->ap", basis.conj(), kraus), full_matrices=False)
+    coefficients = np.einsum("pij,aij->ap", basis.conj(), kraus)  # (operator, Pauli)
+    _, norms, rows = np.linalg.svd(coefficients, full_matrices=False)
     weights = norms[norms**2 > ROUNDING] ** 2
-    steps = np.flatnonzero(-np.diff(weights) > ROUNDING + 1e-9 * weights[1:]) + 1
-    diagonal_first = np.argsort(np.abs(basis.diagonal(axis1=1, axis2=2)).sum(axis=1) == 0, kind="stable")
+    drops = np.flatnonzero(-np.diff(weights) > ROUNDING + 1e-9 * weights[1:]) + 1
+    is_off_diagonal = np.abs(basis.diagonal(axis1=1, axis2=2)).sum(axis=1) == 0
+    diagonal_first = np.argsort(is_off_diagonal, kind="stable")
     result = []
-    for equal in np.split(np.arange(len(weights)), steps):
-        for row in _towards_basis(rows[equal]) @ (norms[equal, None] * rows[equal]):
-            ranked = row[diagonal_first]
-            leading = ranked[np.argmax(np.abs(ranked) > (1 - 1e-6) * np.abs(row).max())]
-            result.append(np.tensordot(row * abs(leading) / leading, basis, 1))
+    for equal in np.split(np.arange(len(weights)), drops):  # operators of one weight
+        turned = _towards_basis(rows[equal]) @ (norms[equal, None] * rows[equal])
+        for row in turned:
+            result.append(np.tensordot(_with_positive_lead(row, diagonal_first), basis, 1))
     return np.array(result).reshape(-1, *kraus.shape[1:])
 
 
@@ -40,15 +41,23 @@ def kraus_of(superoperator: Matrix) -> Operators:
 
 
 def kraus_of_stacked(superoperator: Matrix) -> Operators:
-    """The same for a matrix that acts on ρ's stacked columns, as those of QuTiP and Qiskit do."""
+    """Return Kraus operators of a matrix that acts on ρ's stacked columns, as QuTiP's and Qiskit's do."""
     d = round(len(superoperator) ** 0.5)
     return kraus_of(superoperator.reshape(d, d, d, d).transpose(1, 0, 3, 2))
+
+
+def _with_positive_lead(coefficients: Matrix, preference: Matrix) -> Matrix:
+    """Return the coefficients with the phase that makes the largest positive. `preference` settles a tie."""
+    ranked = coefficients[preference]
+    is_largest = np.abs(ranked) > (1 - 1e-6) * np.abs(coefficients).max()
+    leading = ranked[np.argmax(is_largest)]
+    return coefficients * abs(leading) / leading
 
 
 def _towards_basis(rows: Matrix) -> Matrix:
     """Return the unitary that takes orthonormal rows to the projections of the basis onto their span."""
     found = np.empty((0, len(rows)), complex)
-    for projection in rows.conj().T:
+    for projection in rows.conj().T:  # Gram-Schmidt
         rest = projection - (found.conj() @ projection) @ found
         if np.linalg.norm(rest) > 1e-3:
             found = np.vstack([found, rest / np.linalg.norm(rest)])

@@ -1,4 +1,8 @@
-"""From the jump operators on one site or bond to the exact channel of a time step."""
+"""From the jump operators on one site or bond to the exact channel of a time step.
+
+Paper: Supplement, "Trotterization of Lindblad equation", which takes the channel to first order in dt.
+Book: Eqs. :eq:`lindblad` and :eq:`exact-rate`.
+"""
 
 import numpy as np
 
@@ -8,22 +12,29 @@ from unraveling.channels.operators import Matrix, Operators, Reals, is_hermitian
 
 
 def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
-    """Return exp Σ s (LρL† − ½{L†L, ρ}), where s = γ·dt for each jump operator L.
+    """Return the channel exp Σ s D[L], where D[L]ρ = LρL† − ½{L†L, ρ}.
 
     A lone Hermitian L with two eigenvalues is unraveled as a projective measurement.
     Any other set is the exact one nearest to the first-order set {1, √s L}.
+
+    Args:
+        jumps: The jump operators L, shape (N, d, d).
+        strengths: s = γ·dt for each, shape (N,).
     """
     identity = np.eye(jumps.shape[-1], dtype=complex)
-    jumps, strengths = jumps[strengths > 0], strengths[strengths > 0]
-    if not len(jumps):
+    active = strengths > 0
+    jumps = jumps[active]
+    strengths = strengths[active]
+    if len(jumps) == 0:
         return Channel([identity])
-    if len(jumps) == 1 and (measurement := _measurement(jumps[0], strengths[0])):
-        return measurement
+    if len(jumps) == 1 and _has_two_eigenvalues(jumps[0]):
+        return _measurement(jumps[0], strengths[0])
     scaled = np.sqrt(strengths)[:, None, None] * jumps
+    first_order = np.array([identity, *scaled])
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             exact = Channel(_exponential(scaled))
-            return Channel(_nearest(exact.kraus, np.array([identity, *scaled])))
+            return Channel(_nearest(exact.kraus, first_order))
     except ValueError as error:
         # The exact map is always a channel. Only rounding, which grows with the exponent, makes it none.
         raise ValueError(
@@ -32,15 +43,22 @@ def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
         ) from error
 
 
-def _measurement(jump: Matrix, strength: float) -> Channel | None:
-    """Coherences between eigenvalues a and b decay by 1 − p = exp(−s (a − b)²/2)."""
+def _has_two_eigenvalues(jump: Matrix) -> bool:
+    """Say whether L is Hermitian, with just two distinct eigenvalues."""
     if not is_hermitian(jump):
-        return None
-    low, *_, high = values = np.linalg.eigvalsh(jump)
-    gap, identity = high - low, np.eye(len(jump))
-    if gap <= 1e-6 * np.abs(values).max() or np.minimum(values - low, high - values).max() > 1e-12 * gap:
-        return None
-    upper = (jump - low * identity) / gap
+        return False
+    values = np.linalg.eigvalsh(jump)
+    gap = values[-1] - values[0]
+    distances_from_the_ends = np.minimum(values - values[0], values[-1] - values)
+    return bool(gap > 1e-6 * np.abs(values).max() and distances_from_the_ends.max() <= 1e-12 * gap)
+
+
+def _measurement(jump: Matrix, strength: float) -> Channel:
+    """Return a measurement of L with the probability p = 1 − exp(−s (a − b)²/2), for eigenvalues a and b."""
+    values = np.linalg.eigvalsh(jump)
+    gap = values[-1] - values[0]
+    identity = np.eye(len(jump))
+    upper = (jump - values[0] * identity) / gap  # the projector onto the larger eigenvalue
     with np.errstate(over="ignore"):  # then p is 1
         p = -np.expm1(-strength * gap**2 / 2)
     return Channel([np.sqrt(1 - p) * identity, np.sqrt(p) * upper, np.sqrt(p) * (identity - upper)])
@@ -51,15 +69,18 @@ def _exponential(jumps: Operators) -> Operators:
     from scipy.linalg import expm
 
     d = jumps.shape[-1]
-    decay, identity = (jumps.conj().mT @ jumps).sum(axis=0), np.eye(d)
-    generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
-    generator -= (np.kron(decay, identity) + np.kron(identity, decay.T)) / 2
-    return kraus_of(expm(generator).reshape(d, d, d, d))
+    identity = np.eye(d)
+    decay = (jumps.conj().mT @ jumps).sum(axis=0)  # Σ L†L
+    dissipator = sum(np.kron(L, L.conj()) for L in jumps)  # it acts on rho.ravel()
+    dissipator -= (np.kron(decay, identity) + np.kron(identity, decay.T)) / 2
+    return kraus_of(expm(dissipator).reshape(d, d, d, d))
 
 
 def _nearest(exact: Operators, target: Operators) -> Operators:
     """Rotate `exact` onto `target` (Procrustes). What is left, such as double jumps, comes last."""
-    left, overlaps, right = np.linalg.svd(np.einsum("aij,bij->ab", target, exact.conj()))
-    rank = np.count_nonzero(overlaps > ROUNDING * overlaps[0])
-    turned = np.tensordot(right, exact, 1)
-    return np.concatenate([np.tensordot(left[:, :rank], turned[:rank], 1), canonical(turned[rank:])])
+    overlaps = np.einsum("aij,bij->ab", target, exact.conj())
+    left, values, right = np.linalg.svd(overlaps)
+    rank = np.count_nonzero(values > ROUNDING * values[0])
+    rotated = np.tensordot(right, exact, 1)
+    matched = np.tensordot(left[:, :rank], rotated[:rank], 1)
+    return np.concatenate([matched, canonical(rotated[rank:])])

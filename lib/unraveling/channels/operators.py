@@ -1,13 +1,13 @@
 """Operators on one or two sites. The left site is the more significant index."""
 
-from functools import cache, reduce
+from functools import cache
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unraveling import checks
+from unraveling import checks, foreign
 
 Matrix = NDArray[Any]  # complex, but for a few that happen to be real
 Operators = NDArray[Any]  # a stack of matrices: (N, d, d)
@@ -23,14 +23,20 @@ PAULI: dict[str, Matrix] = {
 
 
 def pauli(string: str) -> Matrix:
-    """Return the matrix of a Pauli string.
+    """Return the matrix of a Pauli string of n letters, shape (2^n, 2^n).
 
-    >>> pauli("ZI").diagonal().real
+    Args:
+        string: Letters I, X, Y and Z. The first is the left factor of the tensor product, so "ZI" is Z ⊗ 1.
+
+    >>> ur.pauli("ZI").diagonal().real
     array([ 1.,  1., -1., -1.])
     """
     if not is_pauli(string):
         raise ValueError(f"{string!r} is not a Pauli string: its letters must be I, X, Y or Z.")
-    return reduce(lambda matrix, letter: np.kron(matrix, PAULI[letter]), string, np.ones((1, 1), complex))
+    matrix: Matrix = np.ones((1, 1), complex)
+    for letter in string:
+        matrix = np.kron(matrix, PAULI[letter])
+    return matrix
 
 
 def is_pauli(string: str) -> bool:
@@ -38,7 +44,9 @@ def is_pauli(string: str) -> bool:
 
 
 def is_hermitian(matrix: Matrix) -> bool:
-    return bool(np.abs(matrix - matrix.conj().mT).max(initial=0) <= 1e-10 * np.abs(matrix).max(initial=0))
+    """Say whether a matrix, or each of a stack, is Hermitian to rounding."""
+    asymmetry = np.abs(matrix - matrix.conj().mT).max(initial=0)
+    return bool(asymmetry <= 1e-10 * np.abs(matrix).max(initial=0))
 
 
 def padded(operators: Operators, dimension: int, before: int, after: int) -> Operators:
@@ -52,13 +60,21 @@ def swap_gate(dimension: int) -> Matrix:
     return identity.transpose(1, 0, 2).reshape(dimension**2, -1)
 
 
+def mirrored(operators: Operators, dimension: int) -> Operators:
+    """Return an operator on two sites, or a stack of them, with the two sites exchanged."""
+    d = dimension
+    return operators.reshape(-1, d, d, d, d).transpose(0, 2, 1, 4, 3).reshape(operators.shape)
+
+
 def exponential(hamiltonians: Operators, time: float) -> Operators:
-    """Return exp(−iHt) for each H."""
+    """Return exp(−iHt) for each H of a stack, shape (N, d, d)."""
     energies, vectors = np.linalg.eigh(hamiltonians)
-    return (vectors * np.exp(-1j * time * energies)[:, None, :]) @ vectors.conj().mT
+    phases = np.exp(-1j * time * energies)
+    return (vectors * phases[:, None, :]) @ vectors.conj().mT
 
 
 def square(name: str, value: ArrayLike, dimension: int) -> Matrix:
+    """Return a user's matrix, if it has so many rows and columns."""
     matrix = checks.array(name, value)
     if matrix.shape != (dimension, dimension):
         raise ValueError(f"{name} has shape {matrix.shape}, but must be {dimension}×{dimension}.")
@@ -69,11 +85,9 @@ def density_matrix(value: ArrayLike, dimension: int) -> Matrix:
     """Return a state of one site, scaled to trace 1."""
     rho = square("rho", value, dimension)
     trace = rho.trace().real
-    if (
-        trace <= 0
-        or np.abs(rho - rho.conj().T).max() > 1e-5 * trace
-        or np.linalg.eigvalsh(rho)[0] < -1e-5 * trace
-    ):
+    tolerance = 1e-5 * trace
+    asymmetry = np.abs(rho - rho.conj().T).max()
+    if trace <= 0 or asymmetry > tolerance or np.linalg.eigvalsh(rho)[0] < -tolerance:
         raise ValueError("rho is not a density matrix: it must be Hermitian and positive.")
     return rho / trace
 
@@ -86,14 +100,14 @@ def local_operator(name: str, operator: str | ArrayLike, dimension: int) -> tupl
         if dimension != 2:
             raise ValueError(f"{name} is a Pauli string, but a site has {dimension} levels. Give a matrix.")
         return pauli(operator), len(operator)
-    if getattr(operator, "issuper", False):
+    if foreign.is_superoperator(operator):
         raise ValueError(f"{name} is a superoperator, but must be an operator on a site or a bond.")
-    if type(operator).__name__ == "QobjEvo":
+    if foreign.is_qobj_evo(operator):
         raise ValueError(f"{name} is a QobjEvo. Give a constant Qobj; a term's coefficient may be f(t).")
     matrix = checks.array(name, operator)
     for width in (1, 2):
-        if matrix.shape == (dimension**width,) * 2:
-            checks.subsystems(name, operator, dimension)
+        if matrix.shape == (dimension**width, dimension**width):
+            foreign.check_subsystems(name, operator, dimension)
             return matrix, width
     raise ValueError(
         f"{name} has shape {matrix.shape}, but must be {dimension}×{dimension} for a site "

@@ -20,14 +20,14 @@ _IN_EVERY_BASIS = "delay", "measure", "reset", "initialize"
 
 
 def is_channel(instruction: Any) -> bool:
-    """A subcircuit may have any name, but it also has a definition."""
+    """Say whether an instruction is noise. A subcircuit may have the same name, but has a definition."""
     if hasattr(instruction, "_quantum_error"):
         return True
     return getattr(instruction, "name", None) in ("kraus", "superop") and instruction.definition is None
 
 
 def channel_of(instruction: Any) -> Channel:
-    """Return a gate, a reset, a channel's instruction or a quantum error."""
+    """Return a gate, a reset, a channel's instruction or a quantum error as a `Channel`."""
     from qiskit.circuit import Gate, Instruction, Reset
     from qiskit.exceptions import QiskitError
     from qiskit.quantum_info import Operator, SuperOp
@@ -58,9 +58,13 @@ class Errors:
         self.noiseless: set[str] = set()
 
     def with_relaxation(self, circuit: Any) -> Any:
-        """A model that was made from a backend relaxes idle qubits by a pass over the circuit."""
-        passes = self.model and self.model._pass_manager()
-        return passes.run(circuit) if passes and "delay" in circuit.count_ops() else circuit
+        """Return the circuit with the relaxation of idle qubits, which a backend's model adds by a pass."""
+        if not self.model:
+            return circuit
+        passes = self.model._pass_manager()
+        if passes and "delay" in circuit.count_ops():
+            return passes.run(circuit)
+        return circuit
 
     def relaxation(self, delay: Any, qubit: int) -> list[Any]:
         """Return what that pass would put after a delay. It does not look into subcircuits."""
@@ -71,7 +75,7 @@ class Errors:
         return [entry.operation for entry in self.with_relaxation(alone).data[1:]]
 
     def lookup(self, instruction: Any, qubits: Sites) -> Any:
-        """An error on the very qubits goes before one on all."""
+        """Return Aer's error for an instruction, or None. One on the very qubits goes before one on all."""
         if self.model is None or _is_inlined(instruction):
             return None
         key = _key(instruction)
@@ -88,7 +92,9 @@ class Errors:
         return in_basis or self.lookup(instruction, qubits) is not None
 
     def after(self, instruction: Any, qubits: Sites) -> Channel | None:
-        if (error := self.lookup(instruction, qubits)) is None:
+        """Return the channel that follows an instruction, or None if it has no error."""
+        error = self.lookup(instruction, qubits)
+        if error is None:
             self.noiseless.add(_closed_name(instruction))
             return None
         if len(qubits) > 2:
@@ -107,18 +113,21 @@ class Errors:
     def warn_of_noiseless(self) -> None:
         if not self.model or not {*self.model._default_quantum_errors, *self.model._local_quantum_errors}:
             return
-        if names := self.noiseless - {*self.model.basis_gates, *_IN_EVERY_BASIS}:
+        names = self.noiseless - {*self.model.basis_gates, *_IN_EVERY_BASIS}
+        if names:
             checks.warn(
                 f"these gates are not in the noise model's basis, and run without noise: "
                 f"{', '.join(sorted(names))}. Transpile the circuit to noise_model.basis_gates first."
             )
 
     def readout(self, qubits: Iterable[int]) -> dict[int, Reals]:
+        """Return P[level, reported level] for each of these qubits that has a readout error."""
         if self.model is None:
             return {}
         local = self.model._local_readout_errors
-        if wide := [key for key in local if len(key) > 1]:
-            raise ValueError(f"the correlated readout error on qubits {wide[0]} is not supported.")
+        for key in local:
+            if len(key) > 1:
+                raise ValueError(f"the correlated readout error on qubits {key} is not supported.")
         errors = {qubit: local.get((qubit,), self.model._default_readout_error) for qubit in qubits}
         return {qubit: np.array(error.probabilities) for qubit, error in errors.items() if error is not None}
 
@@ -154,7 +163,7 @@ def _is_inlined(instruction: Any) -> bool:
 
 
 def _is_qiskits(instruction: Any) -> bool:
-    """A subcircuit is a plain `Gate` or `Instruction`, and its name may be that of one of Qiskit's own."""
+    """Say whether an instruction is Qiskit's own, and not a subcircuit that has taken the name of one."""
     from qiskit.circuit import Gate, Instruction
 
     kind = instruction.base_class
@@ -162,8 +171,11 @@ def _is_qiskits(instruction: Any) -> bool:
 
 
 def _closed_name(instruction: Any) -> str:
-    """Qiskit appends "_o" and the control state to the name of a gate with open controls."""
-    is_open = (
-        hasattr(instruction, "ctrl_state") and instruction.ctrl_state < 2**instruction.num_ctrl_qubits - 1
-    )
-    return instruction.name.rpartition("_o")[0] if is_open else instruction.name
+    """Return a gate's name without the "_o" and the control state that Qiskit appends for open controls."""
+    from qiskit.circuit import ControlledGate
+
+    if isinstance(instruction, ControlledGate):
+        all_closed = 2**instruction.num_ctrl_qubits - 1
+        if instruction.ctrl_state < all_closed:
+            return instruction.name.rpartition("_o")[0]
+    return instruction.name

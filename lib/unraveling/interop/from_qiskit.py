@@ -3,11 +3,11 @@
 In Qiskit's matrices an instruction's first qubit is the least significant, so its sites are given reversed.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from re import search
 from typing import Any, NamedTuple
 
 from unraveling import checks
@@ -44,40 +44,42 @@ def layout(circuit: Any) -> Sites:
 
 
 def arguments(circuit: Any, noise_model: Any, first_qubits: Sites) -> dict[str, Any]:
-    """`first_qubits` become the sites 0, 1, …, and the others follow in their own order."""
+    """Return the arguments of `Circuit`. `first_qubits` become the sites 0, 1, …, and the others follow."""
     from qiskit.circuit import Barrier, Delay, Measure
 
     errors = Errors(noise_model, circuit.num_qubits)
-    order = dict.fromkeys([*first_qubits, *range(circuit.num_qubits)])
+    all_qubits = tuple(range(circuit.num_qubits))
+    all_bits = tuple(range(circuit.num_clbits))
+    order = dict.fromkeys([*first_qubits, *all_qubits])
     site_of = {qubit: site for site, qubit in enumerate(order)}
     operations: list[Any] = []
-    sources: dict[int, int] = {}  # the qubit that each classical bit reads
+    qubit_of_bit: dict[int, int] = {}
     final: dict[int, Channel | None] = {}  # each measured qubit, with the error that comes before its reading
-    everything = tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits))
-    for instruction, qubits, bits, error in _flattened(errors.with_relaxation(circuit), errors, *everything):
+
+    relaxed = errors.with_relaxation(circuit)
+    for instruction, qubits, bits, error in _flattened(relaxed, errors, all_qubits, all_bits):
+        already_measured = final.keys() & qubits
         if isinstance(instruction, Barrier):
             if operations and operations[-1] != "barrier":
                 operations.append("barrier")
-        elif late := final.keys() & qubits:
-            # Waiting and noise on one qubit come too late to change its bit.
-            if len(qubits) > 1 or not (isinstance(instruction, Delay) or is_channel(instruction)):
-                raise ValueError(
-                    f"{getattr(instruction, 'name', 'an error')} acts on qubit {min(late)} after a "
-                    f"mid-circuit measurement. Only final measurements are supported."
-                )
+        elif already_measured:
+            _check_harmless(instruction, qubits, min(already_measured))
         elif isinstance(instruction, Measure):
-            sources[bits[0]] = qubits[0]
+            qubit_of_bit[bits[0]] = qubits[0]
             final[qubits[0]] = error
         else:
-            own = None if isinstance(instruction, Delay | None) else channel_of(instruction)
             sites = tuple(site_of[qubit] for qubit in reversed(qubits))
-            operations += [(channel, sites) for channel in (own, error) if channel]
+            if not isinstance(instruction, Delay | None):
+                operations.append((channel_of(instruction), sites))
+            if error:
+                operations.append((error, sites))
     errors.warn_of_noiseless()
+
     if operations[-1:] == ["barrier"]:  # such as the one that measure_all puts in
         operations.pop()
     operations += [(error, site_of[qubit]) for qubit, error in final.items() if error]
-    measured = [sources[bit] for bit in sorted(sources)]
-    readout = errors.readout(measured or range(circuit.num_qubits))
+    measured = [qubit_of_bit[bit] for bit in sorted(qubit_of_bit)]
+    readout = errors.readout(measured or all_qubits)
     return {
         "size": circuit.num_qubits,
         "operations": operations,
@@ -86,17 +88,34 @@ def arguments(circuit: Any, noise_model: Any, first_qubits: Sites) -> dict[str, 
     }
 
 
+def _check_harmless(instruction: Any, qubits: Sites, measured: int) -> None:
+    """Refuse what follows a measurement, but for waiting and noise on that qubit: they change no bit."""
+    from qiskit.circuit import Delay
+
+    if len(qubits) == 1 and (isinstance(instruction, Delay) or is_channel(instruction)):
+        return
+    name = "an error" if instruction is None else instruction.name
+    raise ValueError(
+        f"{name} acts on qubit {measured} after a mid-circuit measurement. "
+        f"Only final measurements are supported."
+    )
+
+
 def _read(source: str | PathLike[str]) -> Any:
+    """Return the circuit in an OpenQASM file or text."""
     from qiskit import qasm2, qasm3
 
-    inline = isinstance(source, str) and ";" in source and "OPENQASM" in source
-    path = Path("the text" if inline else source).expanduser()
-    text = str(source) if inline else path.read_text("utf-8-sig")
-    modern = not search(r"(?m)^\s*OPENQASM\s+2", text)
-    if modern:
+    if isinstance(source, str) and ";" in source and "OPENQASM" in source:
+        path = Path("the text")
+        text = source
+    else:
+        path = Path(source).expanduser()
+        text = path.read_text("utf-8-sig")
+    is_version_3 = not re.search(r"(?m)^\s*OPENQASM\s+2", text)
+    if is_version_3:
         checks.extra("qiskit_qasm3_import", "qiskit", "an OpenQASM 3 file")
     try:
-        if modern:
+        if is_version_3:
             return qasm3.loads(text)
         return qasm2.loads(
             text, include_path=[path.parent], custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS
@@ -112,12 +131,12 @@ def _flattened(
     from qiskit.circuit import Delay
 
     for entry in circuit.data:
-        own = tuple(qubits[circuit.find_bit(qubit).index] for qubit in entry.qubits)
-        read = tuple(bits[circuit.find_bit(bit).index] for bit in entry.clbits)
-        yield from _expanded(entry.operation, errors, own, read)
+        own_qubits = tuple(qubits[circuit.find_bit(qubit).index] for qubit in entry.qubits)
+        own_bits = tuple(bits[circuit.find_bit(bit).index] for bit in entry.clbits)
+        yield from _expanded(entry.operation, errors, own_qubits, own_bits)
         if nested and isinstance(entry.operation, Delay):
-            for relaxation in errors.relaxation(entry.operation, own[0]):
-                yield _Applied(relaxation, own, (), None)
+            for relaxation in errors.relaxation(entry.operation, own_qubits[0]):
+                yield _Applied(relaxation, own_qubits, (), None)
 
 
 def _expanded(instruction: Any, errors: Errors, qubits: Sites, bits: Sites) -> Iterator[_Applied]:
@@ -151,13 +170,16 @@ def _expanded(instruction: Any, errors: Errors, qubits: Sites, bits: Sites) -> I
 
 
 def _only_saves(instruction: Any) -> bool:
-    """Aer's instructions that record the state leave it as it is."""
+    """Say whether this is one of Aer's instructions that record the state, and leave it as it is."""
     modules = (str(kind.__module__) for kind in type(instruction).__mro__)
     return any(module.startswith("qiskit_aer.library.save_instructions") for module in modules)
 
 
 def _is_small_gate(instruction: Any, errors: Errors, qubits: Sites) -> bool:
-    """A gate of the user's own is made of gates that may have errors, unless it has an error itself."""
+    """Say whether this is a gate on one or two qubits that is to be kept whole.
+
+    A gate of the user's own is made of gates that may have errors, unless it has an error itself.
+    """
     from qiskit.circuit import Gate
 
     if not isinstance(instruction, Gate) or len(qubits) > 2:

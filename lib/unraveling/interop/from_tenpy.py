@@ -34,12 +34,20 @@ def hamiltonian(model: Any, size: int, dimension: int, times: Reals) -> list[tup
     if size == 1:
         raise ValueError("a TeNPy model needs two sites or more. Give the Hamiltonian of one as a matrix.")
     matrices = _bond_matrices(model)
-    if "time" in getattr(model, "options", ()) and (terms := _Drive(model).terms(matrices, times)):
-        return terms
-    distinct: dict[bytes, tuple[Matrix, Reals]] = {}  # each matrix, and the bonds that have it
+    if "time" in getattr(model, "options", ()):
+        driven = _Drive(model).terms(matrices, times)
+        if driven:
+            return driven
+    return _constant_terms(matrices, size - 1)
+
+
+def _constant_terms(matrices: dict[int, Matrix], num_bonds: int) -> list[tuple[Matrix, Any]]:
+    """Return each distinct matrix, with the coefficient 1 on the bonds that have it."""
+    terms: dict[bytes, tuple[Matrix, Reals]] = {}
     for bond, matrix in matrices.items():
-        distinct.setdefault(matrix.tobytes(), (matrix, np.zeros(size - 1)))[1][bond] = 1
-    return list(distinct.values())
+        _, coefficients = terms.setdefault(matrix.tobytes(), (matrix, np.zeros(num_bonds)))
+        coefficients[bond] = 1
+    return list(terms.values())
 
 
 class _Drive:
@@ -47,7 +55,7 @@ class _Drive:
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self.bonds = model.lat.N_sites - 1
+        self.num_bonds = model.lat.N_sites - 1
         self.known: dict[float, dict[Entry, Matrix]] = {}
 
     def terms(self, matrices: dict[int, Matrix], times: Reals) -> list[tuple[Matrix, Any]]:
@@ -61,12 +69,12 @@ class _Drive:
         tables = [self._at(time) for time in times.tolist()]
         if all(_equal(given, table) for table in tables):
             return []
-        levels = np.eye(self.model.lat.mps_sites()[0].dim ** 2)
+        kets = np.eye(self.model.lat.mps_sites()[0].dim ** 2)
         entries = sorted(set().union(*tables))
-        return [(np.outer(levels[i], levels[j]), partial(self._coefficient, (i, j))) for i, j in entries]
+        return [(np.outer(kets[i], kets[j]), partial(self._coefficient, (i, j))) for i, j in entries]
 
     def _coefficient(self, entry: Entry, time: float) -> Matrix:
-        return self._at(time).get(entry, np.zeros(self.bonds))
+        return self._at(time).get(entry, np.zeros(self.num_bonds))
 
     def _at(self, time: float) -> dict[Entry, Matrix]:
         if time not in self.known:
@@ -80,7 +88,7 @@ class _Drive:
         entries: dict[Entry, Matrix] = {}
         for bond, matrix in matrices.items():
             for i, j in np.argwhere(matrix).tolist():
-                entries.setdefault((i, j), np.zeros(self.bonds, complex))[bond] = matrix[i, j]
+                entries.setdefault((i, j), np.zeros(self.num_bonds, complex))[bond] = matrix[i, j]
         return entries
 
 
@@ -89,18 +97,19 @@ def _equal(first: dict[Entry, Matrix], second: dict[Entry, Matrix]) -> bool:
 
 
 def _bond_matrices(model: Any) -> dict[int, Matrix]:
+    """Return the Hamiltonian of each bond that has one."""
     sites = model.lat.mps_sites()
     operators = enumerate(_bond_operators(model)[1:])  # TeNPy's bond i ends at site i
     return {bond: dense(op, *sites[bond : bond + 2]) for bond, op in operators if op is not None}
 
 
 def _is_regrouped(model: Any) -> bool:
-    """Grouping a model's sites renews its MPO, but leaves its couplings on the old sites."""
+    """Say whether the sites were grouped. That renews the MPO, but leaves the couplings on the old sites."""
     return model.lat.N_sites != model.exp_decaying_terms.L
 
 
 def _check_identities(mpo: Any) -> None:
-    """TeNPy reads the bonds off an MPO as if identities stood before and after each term."""
+    """Refuse an MPO without identities before and after each term. TeNPy would misread its bonds."""
     for i, site in enumerate(mpo.sites):
         tensor = mpo.get_W(i).transpose(["wL", "wR", "p", "p*"]).to_ndarray()
         for states in mpo.IdL[i : i + 2], mpo.IdR[i : i + 2]:

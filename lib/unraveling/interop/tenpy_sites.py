@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unraveling import checks
+from unraveling import checks, foreign
 from unraveling.channels.operators import Matrix, is_pauli, local_operator
 
 Order = NDArray[np.intp]  # TeNPy's index of each level
@@ -32,16 +32,18 @@ class TenpySites:
     def of(cls, *given: Any) -> TenpySites | None:
         """Return the sites of the first TeNPy model or MPS among these, if there is one."""
         for each in given:
-            if is_model(each):
+            if foreign.is_tenpy_model(each):
                 return cls(tuple(each.lat.mps_sites()), each.lat.mps_unit_cell_width)
-            if is_mps(each):
+            if foreign.is_tenpy_mps(each):
                 return cls(tuple(each.sites), each.unit_cell_width)
         return None
 
     def check(self, name: str, size: int, dimension: int) -> None:
+        """Raise ValueError unless there are `size` sites of `dimension` levels."""
         if len(self.sites) != size:
             raise ValueError(f"{name} has {len(self.sites)} sites, but size is {size}.")
-        if wrong := {site.dim for site in self.sites} - {dimension}:
+        wrong = {site.dim for site in self.sites} - {dimension}
+        if wrong:
             raise ValueError(f"{name} has a site of {wrong.pop()} levels, but dimension is {dimension}.")
 
     @cached_property
@@ -50,7 +52,7 @@ class TenpySites:
 
     @cached_property
     def parities(self) -> Parities:
-        """With dims (site, level). They are all 0 for spins and bosons."""
+        """The parity of each level, shape (sites, d). They are all 0 for spins and bosons."""
         signs = np.array([dense(site.JW, site).diagonal() for site in self.sites])
         if not np.allclose(signs**2, 1):
             raise ValueError("a TeNPy site has an operator JW that is not ±1. Anyons are not supported.")
@@ -69,7 +71,7 @@ class TenpySites:
         return _common(name, [dense(site.get_op(operator), site) for site in self.distinct])
 
     def array(self, name: str, operator: Any) -> Matrix:
-        """Return one of TeNPy's arrays on a site or a bond."""
+        """Return one of TeNPy's arrays on a site or a bond as a matrix in our order."""
         labels = set(operator.get_leg_labels())
         places: list[tuple[Any, ...]]
         if labels == {"p", "p*"}:
@@ -80,7 +82,7 @@ class TenpySites:
             places = list(dict.fromkeys(pairwise(self.sites)))
         else:
             raise ValueError(f"{name} is a TeNPy array, and needs the legs p, p* or p0, p1, p0*, p1*.")
-        fitting = [place for place in places if all(map(_fits, map(operator.get_leg, legs), place))]
+        fitting = [place for place in places if _fits(operator, legs, place)]
         if not fitting:
             raise ValueError(
                 f"{name} belongs to a TeNPy site with other levels or charges than the model's, "
@@ -89,11 +91,14 @@ class TenpySites:
         return _common(name, [dense(operator, *place) for place in fitting])
 
     def warn_of_order(self, name: str, matrix: Matrix, width: int) -> None:
-        """`site.Sm.to_ndarray()` has lost its site, and may be the very matrix of our `Sp`."""
+        """Warn of a matrix in TeNPy's order: `site.Sm.to_ndarray()` may be the very matrix of our `Sp`."""
         for site in self.distinct:
-            order = np.ix_(*[our_order(site)] * (2 * width))
             tensor = matrix.reshape([site.dim] * (2 * width))
-            if (tensor[order] != tensor).any() and (twin := _twin(tensor, site)):
+            reordered = tensor[np.ix_(*[our_order(site)] * tensor.ndim)]
+            if (reordered == tensor).all():
+                continue
+            twin = _twin(tensor, site)
+            if twin:
                 checks.warn(
                     f"{name} looks like {twin} in TeNPy's order of levels. A plain matrix is read in ours, "
                     f"where a spin's level 0 is up and charges reorder nothing, and is then another "
@@ -102,27 +107,19 @@ class TenpySites:
                 return
 
 
-def is_model(value: object) -> bool:
-    return hasattr(value, "lat")
-
-
-def is_mps(value: object) -> bool:
-    return hasattr(value, "get_B")
-
-
-def sites_of(model: object) -> TenpySites | None:
-    """Return a model's TeNPy sites. A model of the user's own has none."""
-    return getattr(model, "tenpy_sites", None)
+def sites_of(model: Any) -> TenpySites | None:
+    """Return the TeNPy sites of a `Model`."""
+    return model.tenpy_sites
 
 
 def is_pauli_letters(operator: object, dimension: int) -> bool:
-    """On two levels these letters are always the Pauli matrices, whatever the site."""
+    """Say whether this is a Pauli string. On two levels its letters mean that, whatever the site."""
     return isinstance(operator, str) and dimension == 2 and is_pauli(operator)
 
 
 def read_operator(name: str, operator: Any, dimension: int, sites: TenpySites | None) -> tuple[Matrix, int]:
     """Return what `local_operator` does, but also for the names and the arrays of TeNPy's sites."""
-    if hasattr(operator, "to_ndarray"):
+    if foreign.is_tenpy_array(operator):
         if sites is None:
             raise ValueError(
                 f"{name} is a TeNPy array, which does not tell the order of its levels. "
@@ -146,32 +143,46 @@ def dense(operator: Any, *sites: Any) -> Matrix:
 
 
 def our_order(site: Any) -> Order:
+    """Return TeNPy's index of each of our levels."""
     labels = site.state_labels
     is_spin = "up" in labels and "down" in labels and "empty" not in labels
     if is_spin and "Sz" in site.opnames:
         return np.argsort(-site.Sz.to_ndarray().diagonal().real)
     order = uncharged_order(site)
-    return order[::-1] if is_spin and order[-1] == labels["up"] else order
+    if is_spin and order[-1] == labels["up"]:
+        return order[::-1]
+    return order
 
 
 def uncharged_order(site: Any) -> Order:
     """Return TeNPy's index of each level of the same site without charges."""
-    if not hasattr(site, "n_sites"):
+    from tenpy.networks.site import GroupedSite
+
+    if not isinstance(site, GroupedSite):
         return np.argsort(site.perm)
     # A GroupedSite sorts the product of its members' levels by charge, and `perm` does not record that.
-    members = [[_label(member, level) for level in uncharged_order(member)] for member in site.sites]
-    if all(map(all, members)):
-        names = (" ".join(map("{}_{}".format, levels, site.labels)) for levels in product(*members))
-        return np.array([site.state_labels[name] for name in names])
-    return np.array([site.leg.map_incoming_flat(k) for k in product(*map(uncharged_order, site.sites))])
+    orders = [uncharged_order(member) for member in site.sites]
+    labels = [[_label(member, k) for k in order] for member, order in zip(site.sites, orders, strict=True)]
+    if not all(all(of_member) for of_member in labels):
+        return np.array([site.leg.map_incoming_flat(levels) for levels in product(*orders)])
+    indices = []
+    for levels in product(*labels):
+        name = " ".join(f"{level}_{member}" for level, member in zip(levels, site.labels, strict=False))
+        indices.append(site.state_labels[name])
+    return np.array(indices)
 
 
 def _label(site: Any, level: int) -> str | None:
     return next((label for label, index in site.state_labels.items() if index == level), None)
 
 
-def _fits(leg: Any, site: Any) -> bool:
-    return leg.chinfo == site.leg.chinfo and np.array_equal(leg.to_qflat(), site.leg.to_qflat())
+def _fits(operator: Any, labels: list[str], sites: tuple[Any, ...]) -> bool:
+    """Say whether these legs of an array have the charges of these sites."""
+    for label, site in zip(labels, sites, strict=True):
+        leg = operator.get_leg(label)
+        if not (leg.chinfo == site.leg.chinfo and np.array_equal(leg.to_qflat(), site.leg.to_qflat())):
+            return False
+    return True
 
 
 def _common(name: str, matrices: list[Matrix]) -> Matrix:
@@ -182,12 +193,15 @@ def _common(name: str, matrices: list[Matrix]) -> Matrix:
 
 def _twin(tensor: Matrix, site: Any) -> str | None:
     """Name the site's operator, or the pair of them, of which this is a positive multiple."""
-    stored = {name: op.to_ndarray().ravel() for name, op in site.onsite_ops.items() if op.norm()}
-    units = np.array([op.conj() / np.linalg.norm(op) for op in stored.values()])
+    known = {name: op.to_ndarray().ravel() for name, op in site.onsite_ops.items() if op.norm()}
+    units = np.array([op.conj() / np.linalg.norm(op) for op in known.values()])
     tensor = tensor / np.abs(tensor).max()
     if tensor.ndim == 2:
         overlaps = units @ tensor.ravel()
     else:
         overlaps = units @ tensor.transpose(0, 2, 1, 3).reshape(site.dim**2, -1) @ units.T
     matches = np.argwhere(overlaps.real > (1 - 1e-12) * np.linalg.norm(tensor))
-    return " ⊗ ".join(repr(list(stored)[k]) for k in matches[0]) if len(matches) else None
+    if len(matches) == 0:
+        return None
+    names = list(known)
+    return " ⊗ ".join(repr(names[k]) for k in matches[0])

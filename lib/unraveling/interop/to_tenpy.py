@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from unraveling.channels.operators import Matrix
-from unraveling.interop.tenpy_sites import TenpySites, our_order, sites_of, uncharged_order
+from unraveling.interop.tenpy_sites import TenpySites, our_order, uncharged_order
 from unraveling.tensors import diagonal_expectation
 
 _ROUNDING = 1e-9  # the weight that rounding may move to other charges, in single precision too
@@ -27,10 +27,10 @@ def mps(tensors: Sequence[Matrix], own: TenpySites, discarded_weight: float) -> 
     tensors = [tensor.astype(complex) for tensor in tensors]
     charged = _has_one_charge(tensors, own.sites, _ROUNDING + discarded_weight)
     sites, orders = _sites(own, charged)
-    stored = [tensor[:, np.argsort(order)] for tensor, order in zip(tensors, orders, strict=True)]
+    reordered = [tensor[:, np.argsort(order)] for tensor, order in zip(tensors, orders, strict=True)]
     psi = tenpy.MPS.from_Bflat(
         sites,
-        [tensor.transpose(1, 0, 2) for tensor in _by_charge(stored, sites)],
+        [tensor.transpose(1, 0, 2) for tensor in _by_charge(reordered, sites)],
         permute=False,
         unit_cell_width=own.unit_cell_width,
         understood_shift_symmetry=True,
@@ -74,9 +74,9 @@ def plain_gate(matrix: Matrix, site: Any, labels: list[str]) -> Any:
     return npc.Array.from_ndarray(entries, legs, complex, [], cutoff=0, labels=labels + starred)
 
 
-def identity(model: object) -> list[Any] | None:
+def identity(model: Any) -> list[Any] | None:
     """Return what tells the sites of a model's kept MPS from the plain ones, for the key of a store."""
-    own = sites_of(model)
+    own = model.tenpy_sites
     if own is None or all(map(_is_plain, own.distinct)):
         return None
     return [[type(site).__name__, our_order(site), site.leg.to_qflat().tolist()] for site in own.distinct]
@@ -99,7 +99,7 @@ def _is_plain(site: Any) -> bool:
 
 
 def _has_one_charge(tensors: Sequence[Matrix], sites: Sequence[Any], tolerance: float) -> bool:
-    """|⟨exp(iθQ)⟩| is 1 only if Q has one value, provided that no two values give the same phase."""
+    """Say whether each charge Q has one value. Only then is |⟨exp(iθQ)⟩| = 1, if no two share a phase."""
     for k, modulus in enumerate(sites[0].leg.chinfo.mod):
         angle = 1.0 if modulus == 1 else 2 * np.pi / modulus  # TeNPy writes 1 for U(1)
         phases = [np.exp(1j * angle * site.leg.to_qflat()[our_order(site), k]) for site in sites]
@@ -111,18 +111,22 @@ def _has_one_charge(tensors: Sequence[Matrix], sites: Sequence[Any], tolerance: 
 @lru_cache(maxsize=4)
 def _sites(own: TenpySites, charged: bool) -> tuple[list[Any], list[Any]]:
     """Return copies of the sites, and for each its index of our levels."""
-    copies, orders = {}, {}
+    copies = {}
+    orders = {}
     for site in own.distinct:
-        copies[site], orders[site] = deepcopy(site), our_order(site)
+        copy = deepcopy(site)
+        order = our_order(site)
         if not charged:
-            copies[site].change_charge(None, uncharged_order(site))
-            orders[site] = np.argsort(uncharged_order(site))[orders[site]]
-        _add_plain_operators(copies[site], orders[site])
+            copy.change_charge(None, uncharged_order(site))
+            order = np.argsort(uncharged_order(site))[order]
+        _add_plain_operators(copy, order)
+        copies[site] = copy
+        orders[site] = order
     return [copies[site] for site in own.sites], [orders[site] for site in own.sites]
 
 
 def _add_plain_operators(site: Any, order: Any) -> None:
-    """Names such as "Sigmaz" work on any kept MPS, where the site's charges allow the operator."""
+    """Give a site the plain one's operators, such as "Sigmaz", as far as its charges allow."""
     levels = np.argsort(order)
     for name, operator in plain_site(site.dim).onsite_ops.items():
         with suppress(ValueError):  # the site has that name, or its charges forbid the operator

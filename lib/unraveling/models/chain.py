@@ -1,4 +1,7 @@
-"""Lindblad chains: their terms, their start and their grid of times."""
+"""Lindblad chains: their terms, their start and their grid of times. `splitting.py` makes the steps.
+
+Paper: "Optimized unraveling for Hamiltonian dynamics with dephasing noise". Book: Eq. :eq:`lindblad`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from unraveling import checks
+from unraveling import checks, foreign
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Reals, Sites, padded
 from unraveling.interop import from_tenpy
-from unraveling.interop.tenpy_sites import TenpySites, is_model
+from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models import fermions
 from unraveling.models.model import Model, Noise, Step
 from unraveling.models.splitting import Splitting
@@ -24,23 +27,39 @@ MOST_STEPS = 10**7
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chain(Model):
-    """dρ/dt = −i[H, ρ] + Σ γ (LρL† − ½{L†L, ρ}), from `initial` until `time`.
+    """A chain under a Lindblad equation: dρ/dt = −i[H, ρ] + Σ γ (LρL† − ½{L†L, ρ}), Eq. :eq:`lindblad`.
 
-    `hamiltonian` lists (operator, coefficient) and `jumps` lists (L, γ). An operator is a Pauli
-    string, a matrix or a `Qobj`, and stands on every site or bond. A coefficient or a rate is a number, one
-    number for each site or bond, or a function of time that returns either. A step takes a
-    function's value at its middle, read here. A run reads it at further times, to judge the step.
-    Steps last `dt`, and also end at each of `breakpoints` and at `time`.
-    A TeNPy model may stand for the Hamiltonian, or among its terms. An operator may then be one of its
-    site's, such as "Sm", and a jump that adds or removes a fermion gets its Jordan-Wigner string.
-    `initial` is a string of levels, a list of one-site vectors, a whole vector or a TeNPy `MPS`.
+    An operator is a Pauli string, a matrix or a `Qobj`, of shape (d, d) to stand on every site or (d², d²)
+    to stand on every bond. A coefficient or a rate is a number, one number for each site or bond, or a
+    function of time that returns either. A step takes a function's value at its middle, which is read when
+    the chain is made. A run reads it at further times, to judge the step.
 
-    A step is second order in dt: even bonds (dt/2), noise (dt/2) from left to right,
+    A step is second order in dt, Eq. :eq:`splitting`: even bonds (dt/2), noise (dt/2) from left to right,
     odd bonds (dt), noise (dt/2) from right to left, even bonds (dt/2). Jumps on bonds enclose the odd bonds.
 
-    >>> chain = Chain(size=4, hamiltonian=[("ZZ", -1), ("X", 1)], jumps=[("Z", 0.1)], time=0.25, dt=0.1)
-    >>> chain.grid
+    Args:
+        size: The number of sites.
+        hamiltonian: A list of pairs (operator, coefficient). A TeNPy model may stand for the list, or in
+            it. An operator may then be one of its site's, such as "Sm".
+        jumps: A list of pairs (L, γ). On TeNPy's sites, a jump that adds or removes a fermion gets its
+            Jordan-Wigner string.
+        initial: A string of levels such as "0101", one vector for each site, shape (size, d), a whole
+            vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`.
+        dimension: The levels d of a site.
+        periodic: Whether a bond joins the last site to the first.
+        time: When the evolution ends.
+        dt: The length of a step.
+        breakpoints: Further times at which a step ends, such as the edges of a pulse.
+
+    >>> ising = ur.Chain(size=4, hamiltonian=[("ZZ", -1), ("X", 1)], jumps=[("Z", 0.1)], time=0.25, dt=0.1)
+    >>> ising.grid
     array([0.  , 0.1 , 0.2 , 0.25])
+
+    One dephased spin loses its coherence as exp(−2γt):
+
+    >>> spin = ur.Chain(size=1, jumps=[("Z", 0.5)], initial=[[1, 1]], time=1)
+    >>> ur.simulate(spin, engine=ur.DensityMatrix(), observables="X").mean["X"].values.round(4)
+    array([[0.3679]])
     """
 
     size: int
@@ -59,27 +78,14 @@ class Chain(Model):
     _jumps: list[Term] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.set_fields(
-            self,
-            size=checks.integer("size", self.size, 1),
-            dimension=checks.integer("dimension", self.dimension, 2),
-            periodic=checks.flag("periodic", self.periodic),
-            hamiltonian=as_terms(
-                "hamiltonian", [self.hamiltonian] if is_model(self.hamiltonian) else self.hamiltonian
-            ),
-            jumps=as_terms("jumps", self.jumps),
-            time=checks.real("time", self.time, 0),
-            dt=checks.real("dt", self.dt, 0),
-            breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
-        )
+        self._check_arguments()
         grid = _grid(self.time, self.dt, self.breakpoints)
-        times = (grid[:-1] + grid[1:]) / 2 if self.time else grid
-        terms = [each for term in self.hamiltonian for each in self._expanded(term, times)]
+        middles = (grid[:-1] + grid[1:]) / 2 if self.time > 0 else grid
+        terms = [each for term in self.hamiltonian for each in self._expanded(term, middles)]
         tensors = tensors_of("initial", self.initial, self.size, self.dimension)
         sites = TenpySites.of(*self.hamiltonian, self.initial)
-        where = self.size, self.dimension, self.periodic, times, sites
-        hamiltonian = tabulate("hamiltonian", terms, *where)
-        jumps = tabulate("jumps", self.jumps, *where)
+        hamiltonian = tabulate("hamiltonian", terms, self.size, self.dimension, self.periodic, middles, sites)
+        jumps = tabulate("jumps", self.jumps, self.size, self.dimension, self.periodic, middles, sites)
         check_hamiltonian(hamiltonian)
         check_jumps(jumps)
         if sites and sites.parities.any():
@@ -89,8 +95,23 @@ class Chain(Model):
             self, grid=grid, tensors=tensors, tenpy_sites=sites, _hamiltonian=hamiltonian, _jumps=jumps
         )
 
+    def _check_arguments(self) -> None:
+        terms = [self.hamiltonian] if foreign.is_tenpy_model(self.hamiltonian) else self.hamiltonian
+        checks.set_fields(
+            self,
+            size=checks.integer("size", self.size, 1),
+            dimension=checks.integer("dimension", self.dimension, 2),
+            periodic=checks.flag("periodic", self.periodic),
+            hamiltonian=as_terms("hamiltonian", terms),
+            jumps=as_terms("jumps", self.jumps),
+            time=checks.real("time", self.time, 0),
+            dt=checks.real("dt", self.dt, 0),
+            breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
+        )
+
     def _expanded(self, term: Any, times: Reals) -> Terms:
-        if not is_model(term):
+        """Return the terms of a TeNPy model, or else the one term as it is."""
+        if not foreign.is_tenpy_model(term):
             return [term]
         if self.periodic:
             raise ValueError("a TeNPy model gives an open chain, and periodic is True.")
@@ -99,34 +120,49 @@ class Chain(Model):
         return [(np.asarray(matrix).tolist(), coefficient) for matrix, coefficient in terms]
 
     def channels(self, time: float = 0.0) -> tuple[Channel, ...]:
-        """Return each site's channel in the step under way at `time`. It acts twice, for half a step."""
+        """Return each site's channel for half a step, exp(Σ γ D[L] dt/2). It acts twice in the step.
+
+        Args:
+            time: Picks the step that is then under way, or that then begins.
+
+        >>> import numpy as np
+        >>> chain = ur.Chain(size=2, jumps=[("Z", 0.5)], time=1, dt=0.1)
+        >>> chain.channels()[0].equivalent(ur.dephasing(1 - np.exp(-0.5 * 0.1)))
+        True
+        """
         if not self._noise:
             raise ValueError("a chain with time = 0 has no steps, and so no channels.")
-        step = np.searchsorted(self.grid[:-1], checks.real("time", time, 0, self.time) + 1e-9 * self.dt) - 1
-        return self._noise[step][0].channels
+        time = checks.real("time", time, 0, self.time)
+        step = np.searchsorted(self.grid[:-1], time + 1e-9 * self.dt) - 1
+        first_half, _ = self._noise[step]
+        return first_half.channels
 
     @cached_property
     def all_channels(self) -> tuple[Channel, ...]:
-        return tuple(dict.fromkeys(c for noise, _ in dict.fromkeys(self._noise) for c in noise.channels))
+        distinct_noise = dict.fromkeys(first_half for first_half, _ in self._noise)
+        return tuple(dict.fromkeys(channel for noise in distinct_noise for channel in noise.channels))
 
     @property
     def energy_scale(self) -> float:
         """The largest norm that a term of the Hamiltonian ever has, less its trace."""
-        parts = [
-            (t.operator - t.operator.trace() * np.eye(len(t.operator)) / len(t.operator), t)
-            for t in self._hamiltonian
-        ]
-        return max(
-            (float(np.linalg.norm(m, 2) * abs(t.values).max(initial=0)) for m, t in parts), default=0.0
-        )
+        scale = 0.0
+        for term in self._hamiltonian:
+            levels = len(term.operator)
+            traceless = term.operator - term.operator.trace() * np.eye(levels) / levels
+            largest_coefficient = np.abs(term.values).max(initial=0)
+            scale = max(scale, float(np.linalg.norm(traceless, 2) * largest_coefficient))
+        return scale
 
     def hamiltonian_on(self, sites: Sites, step: int) -> Matrix:
         """Return the sum of the terms that lie within consecutive sites, in one step."""
-        d, result = self.dimension, np.zeros((self.dimension ** len(sites),) * 2, complex)
+        levels = self.dimension ** len(sites)
+        result = np.zeros((levels, levels), complex)
         for term in self._hamiltonian:
-            for k, site in enumerate(sites[: len(sites) + 1 - term.width]):
-                if value := term.at(step)[site]:
-                    result += value * padded(term.operator, d, k, len(sites) - k - term.width)
+            for before in range(len(sites) - term.width + 1):
+                after = len(sites) - term.width - before
+                coefficient = term.at(step)[sites[before]]
+                if coefficient:
+                    result += coefficient * padded(term.operator, self.dimension, before, after)
         return result
 
     def steps(self, rng: np.random.Generator | None = None) -> list[Step]:
@@ -136,7 +172,8 @@ class Chain(Model):
     def _splitting(self) -> Splitting:
         # Equal steps must be equal to the last bit, to share their gates and channels.
         lengths = np.diff(self.grid)
-        durations = np.where(np.isclose(lengths, self.dt, rtol=1e-9, atol=0), self.dt, lengths).tolist()
+        is_whole = np.isclose(lengths, self.dt, rtol=1e-9, atol=0)
+        durations = np.where(is_whole, self.dt, lengths).tolist()
         return Splitting(self.size, self.dimension, self.periodic, self._hamiltonian, self._jumps, durations)
 
     @cached_property

@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unraveling import checks
+from unraveling import checks, foreign
 from unraveling.channels.channel import TOLERANCE, Channel
-from unraveling.channels.operators import Reals, local_operator
+from unraveling.channels.operators import Reals, local_operator, mirrored
 from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.fusion import Placed, fused
 from unraveling.models.model import Model, Step
@@ -25,18 +25,24 @@ BARRIER = "barrier"
 
 @dataclass(frozen=True, eq=False)
 class Circuit(Model):
-    """`operations` in turn, each a pair (gate or channel, sites), or "barrier".
+    """A circuit of given gates and channels, on one or two sites each.
 
-    A gate is a unitary matrix or a Pauli string, and a channel is a `Channel` or a QuTiP superoperator.
-    It acts on one site or on any two, of which the first that is named is the more significant.
     Time counts the layers that barriers separate, so a circuit with no barrier runs from 0 to 1.
 
-    Bit strings are read from the sites in `measured`, by default from all. `readout` maps a site to its
-    matrix of probabilities P[level, reported level]. Neither changes the state.
+    Args:
+        size: The number of sites.
+        operations: In the order in which they act, each a pair (gate or channel, sites), or "barrier".
+            A gate is a Pauli string or a unitary matrix, shape (d, d) or (d², d²). A channel is a `Channel`
+            or a QuTiP superoperator. Of two sites, at any distance, the first is the more significant.
+        initial: The first state, in any form that `Chain` takes. By default `|0…0⟩`.
+        dimension: The levels d of a site.
+        measured: The sites from which bit strings are read, by default all. That changes no state.
+        readout: A dict from sites to their readout errors P[level, reported level], shape (d, d).
 
-    >>> import unraveling as ur
-    >>> h, cx = np.array([[1, 1], [1, -1]]) / 2**0.5, np.eye(4)[[0, 1, 3, 2]]
-    >>> bell = Circuit(3, [(h, 2), (cx, (2, 0)), "barrier", (ur.dephasing(0.2), 0)])
+    >>> import numpy as np
+    >>> hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    >>> cnot = np.eye(4)[[0, 1, 3, 2]]
+    >>> bell = ur.Circuit(3, [(hadamard, 2), (cnot, (2, 0)), "barrier", (ur.dephasing(0.2), 0)])
     >>> ur.simulate(bell, engine=ur.DensityMatrix(), observables="XIX", times=[1, 2]).mean["XIX"].values
     array([1. , 0.8])
     """
@@ -50,13 +56,13 @@ class Circuit(Model):
     readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
     tensors: Tensors = field(init=False, repr=False)
     layers: list[list[Placed]] = field(init=False, repr=False)
-    # Where a transpiler has put each qubit, if the user has not said which numbering is meant.
     unread_layout: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     all_channels = ()  # its noise stands in operations
 
     def __post_init__(self) -> None:
-        size, d = checks.integer("size", self.size, 1), checks.integer("dimension", self.dimension, 2)
+        size = checks.integer("size", self.size, 1)
+        d = checks.integer("dimension", self.dimension, 2)
         if isinstance(self.operations, str | Mapping) or not isinstance(self.operations, Iterable):
             raise ValueError(
                 f"operations must be a list of (operator, sites) pairs, not {self.operations!r}."
@@ -64,23 +70,14 @@ class Circuit(Model):
         if not isinstance(self.readout, Mapping | None):
             raise ValueError("readout must be a dict from sites to matrices of probabilities.")
         checks.set_fields(self, size=size, dimension=d, operations=tuple(self.operations))
-        layers: list[list[Placed]] = [[]]
-        for index, operation in enumerate(self.operations):
-            if isinstance(operation, str) and operation == BARRIER:
-                layers.append([])
-            else:
-                layers[-1] += self._placed(f"operations[{index}]", operation)
-        readout = {
-            checks.sites("readout", site, size)[0]: _probabilities(f"readout[{site}]", matrix, d)
-            for site, matrix in (self.readout or {}).items()
-        }
         checks.set_fields(
             self,
-            layers=layers if layers[-1] else layers[:-1],
+            layers=self._checked_layers(),
+            readout=self._checked_readout(),
             tensors=tensors_of("initial", self.initial, size, d),
-            measured=None if self.measured is None else checks.sites("measured", self.measured, size),
-            readout=readout or None,
         )
+        if self.measured is not None:
+            checks.set_fields(self, measured=checks.sites("measured", self.measured, size))
 
     @classmethod
     def from_qiskit(
@@ -104,8 +101,10 @@ class Circuit(Model):
 
         >>> from qiskit import QuantumCircuit
         >>> bell = QuantumCircuit(2)
-        >>> _ = bell.h(0), bell.cx(0, 1), bell.measure_all()
-        >>> Circuit.from_qiskit(bell)
+        >>> _ = bell.h(0)
+        >>> _ = bell.cx(0, 1)
+        >>> bell.measure_all()
+        >>> ur.Circuit.from_qiskit(bell)
         Circuit(size=2, dimension=2, measured=(0, 1))
         """
         from unraveling.interop import from_qiskit
@@ -114,13 +113,14 @@ class Circuit(Model):
             raise checks.unknown("numbering of qubits", qubits, ["physical", "virtual"])
         circuit = from_qiskit.loaded(circuit)
         layout = from_qiskit.layout(circuit)
-        result = cls(**from_qiskit.arguments(circuit, noise_model, layout if qubits == "virtual" else ()))
+        first_qubits = layout if qubits == "virtual" else ()
+        result = cls(**from_qiskit.arguments(circuit, noise_model, first_qubits))
         if qubits is None and layout != tuple(range(len(layout))):
             checks.set_fields(result, unread_layout=layout)
         return result
 
     @cached_property
-    def tenpy_sites(self) -> TenpySites | None:
+    def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
         return TenpySites.of(self.initial)
 
     @property
@@ -134,40 +134,62 @@ class Circuit(Model):
     def _steps(self) -> list[Step]:
         return [Step(operations) for operations in fused(self.layers, self.dimension)]
 
+    def _checked_layers(self) -> list[list[Placed]]:
+        layers: list[list[Placed]] = [[]]
+        for index, operation in enumerate(self.operations):
+            if isinstance(operation, str) and operation == BARRIER:
+                layers.append([])
+            else:
+                layers[-1] += self._placed(f"operations[{index}]", operation)
+        if not layers[-1]:
+            layers.pop()
+        return layers
+
+    def _checked_readout(self) -> dict[int, Reals] | None:
+        readout = {}
+        for key, matrix in (self.readout or {}).items():
+            site = checks.sites("readout", key, self.size)[0]
+            readout[site] = _readout_matrix(f"readout[{key}]", matrix, self.dimension)
+        return readout or None
+
     def _placed(self, name: str, operation: Any) -> list[Placed]:
         """Return the channel with its sites in rising order, or one for each site if it is a product."""
         if not isinstance(operation, tuple | list) or len(operation) != 2:
             raise ValueError(f"{name} must be a pair such as ('X', 0), or {BARRIER!r}, not {operation!r}.")
-        action, d = operation[0], self.dimension
+        d = self.dimension
         sites = checks.sites(f"the sites of {name}", operation[1], self.size)
         if len(sites) > 2:
             raise ValueError(f"{name} acts on {len(sites)} sites. Split it into gates on one or two.")
-        if checks.from_qiskit(action) and not hasattr(action, "to_matrix"):
-            raise ValueError(f"{name} is a {type(action).__name__}. Give Qiskit's channels to from_qiskit.")
-        if isinstance(action, Channel) or getattr(action, "issuper", False):
-            channel = Channel.of(action)
-        else:
-            if hasattr(action, "full") and getattr(action, "dims", [[]])[0] == [d ** len(sites)]:
-                action = action.full()  # the sites tell what flat dims leave open
-            gate = local_operator(f"the gate of {name}", action, d)[0]
-            if np.abs(gate.conj().T @ gate - np.eye(len(gate))).max() > TOLERANCE / len(gate):
-                raise ValueError(f"the gate of {name} is not unitary. Give Kraus operators as a Channel.")
-            channel = Channel([gate])
+        channel = _as_channel(name, operation[0], d, len(sites))
         if channel.dimension != d ** len(sites):
             raise ValueError(
                 f"{name} acts on {channel.dimension} levels, but the sites {sites} have {d ** len(sites)}."
             )
         if len(sites) == 1:
             return [(channel, sites)]
-        if factors := channel.factors(d):
+        factors = channel.factors(d)
+        if factors:
             return [(factor, (site,)) for factor, site in zip(factors, sites, strict=True)]
         if sites[0] > sites[1]:
-            swapped = channel.kraus.reshape(-1, d, d, d, d).transpose(0, 2, 1, 4, 3)
-            channel = Channel(swapped.reshape(channel.kraus.shape))
-        return [(channel, tuple(sorted(sites)))]
+            return [(Channel(mirrored(channel.kraus, d)), sites[::-1])]
+        return [(channel, sites)]
 
 
-def _probabilities(name: str, value: ArrayLike, dimension: int) -> Reals:
+def _as_channel(name: str, action: Any, dimension: int, num_sites: int) -> Channel:
+    """Return a user's gate or channel as a `Channel`."""
+    if foreign.is_qiskit_without_matrix(action):
+        raise ValueError(f"{name} is a {type(action).__name__}. Give Qiskit's channels to from_qiskit.")
+    if isinstance(action, Channel) or foreign.is_superoperator(action):
+        return Channel.of(action)
+    if foreign.is_qobj(action) and action.dims[0] == [dimension**num_sites]:
+        action = action.full()  # the sites tell what flat dims leave open
+    gate, _ = local_operator(f"the gate of {name}", action, dimension)
+    if np.abs(gate.conj().T @ gate - np.eye(len(gate))).max() > TOLERANCE / len(gate):
+        raise ValueError(f"the gate of {name} is not unitary. Give Kraus operators as a Channel.")
+    return Channel([gate])
+
+
+def _readout_matrix(name: str, value: ArrayLike, dimension: int) -> Reals:
     matrix = checks.array(name, value).real
     if matrix.shape != (dimension, dimension) or matrix.min() < 0 or abs(matrix.sum(axis=1) - 1).max() > 1e-7:
         raise ValueError(f"{name} must be {dimension}×{dimension} probabilities, with rows that sum to 1.")

@@ -15,16 +15,15 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Sites
 from unraveling.interop.tenpy_sites import Parities
 from unraveling.models.fusion import Placed
-from unraveling.models.model import bonds
-from unraveling.models.terms import Term
+from unraveling.models.terms import Term, places
 from unraveling.tensors import Tensors, diagonal_expectation
 
 
 def changes(operator: Matrix, *parities: Parities) -> set[int]:
     """Return the changes of parity that an operator makes on these sites: 0, 1 or −1 for each entry."""
-    levels = reduce(np.add.outer, parities).ravel() % 2
+    parity_of_level = reduce(np.add.outer, parities).ravel() % 2
     present = np.abs(operator) > 1e-12 * np.abs(operator).max()
-    return set(np.subtract.outer(levels, levels)[present].tolist())
+    return set(np.subtract.outer(parity_of_level, parity_of_level)[present].tolist())
 
 
 def is_even(operator: Matrix, *parities: Parities) -> bool:
@@ -36,6 +35,7 @@ def is_odd(operator: Matrix, *parities: Parities) -> bool:
 
 
 def check_hamiltonian(terms: list[Term], parities: Parities, periodic: bool) -> None:
+    """Refuse a term that changes the parity, and warn of one that hops across the end of a ring."""
     last = len(parities) - 1
     for term in terms:
         if term.is_pauli:
@@ -46,7 +46,7 @@ def check_hamiltonian(terms: list[Term], parities: Parities, periodic: bool) -> 
                     f"{term.name} changes the number of fermions by an odd number, which no Hamiltonian does."
                 )
             # The first site's parity alone changes where a fermion crosses the bond.
-            if sites == (last, 0) and not is_even(term.operator, parities[last], 0 * parities[0]):
+            if sites == (last, 0) and not is_even(term.operator, parities[last], np.zeros_like(parities[0])):
                 checks.warn(
                     f"{term.name} moves a fermion across the bond that closes the ring, and gets no "
                     f"Jordan-Wigner string there. For N fermions, multiply it on that bond by (−1)^(N−1)."
@@ -61,11 +61,16 @@ def marked(
     superselected = _stays_superselected(jumps, hamiltonian, initial, parities, periodic)
     result = []
     for term in jumps:
-        strung = [sites for sites in _supports(term, size, periodic) if _needs_string(term, sites, parities)]
+        with_string = [
+            sites for sites in _supports(term, size, periodic) if _needs_string(term, sites, parities)
+        ]
         # On the last site the string of c or c† is ± the total parity, which such a ρ does not notice.
-        if superselected and strung == [(size - 1,)] and changes(term.operator, parities[-1]) in ({1}, {-1}):
-            strung = []
-        if term.is_pauli or not strung:
+        unnoticed = (
+            superselected
+            and with_string == [(size - 1,)]
+            and changes(term.operator, parities[-1]) in ({1}, {-1})
+        )
+        if term.is_pauli or not with_string or unnoticed:
             result.append(term)
         elif periodic and term.width == 2:
             raise ValueError(f"{term.name} is a fermionic jump on a bond, which needs periodic=False.")
@@ -101,8 +106,9 @@ def tensor_factors(factors: Sequence[tuple[int, Matrix, bool]], parities: Pariti
     identity = np.eye(parities.shape[1], dtype=complex)
     result: dict[int, Matrix] = {}
     for site, matrix, has_string in factors:
-        for earlier in range(site) if has_string else ():
-            result[earlier] = result.get(earlier, identity) * (-1) ** parities[earlier]
+        if has_string:
+            for earlier in range(site):
+                result[earlier] = result.get(earlier, identity) * (-1) ** parities[earlier]
         result[site] = result.get(site, identity) @ matrix
     named = {site for site, _, _ in factors}
     return {
@@ -112,8 +118,8 @@ def tensor_factors(factors: Sequence[tuple[int, Matrix, bool]], parities: Pariti
 
 def _supports(term: Term, size: int, periodic: bool) -> list[Sites]:
     """Return the sites or bonds on which a term ever acts."""
-    places = [(site,) for site in range(size)] if term.width == 1 else bonds(size, periodic)
-    return [sites for sites, values in zip(places, term.values.T, strict=True) if values.any()]
+    coefficients = zip(places(term.width, size, periodic), term.values.T, strict=True)
+    return [sites for sites, values in coefficients if values.any()]
 
 
 def _needs_string(term: Term, sites: Sites, parities: Parities) -> bool:
@@ -124,16 +130,18 @@ def _stays_superselected(
     jumps: list[Term], hamiltonian: list[Term], initial: Tensors, parities: Parities, periodic: bool
 ) -> bool:
     """Say whether ρ never has a coherence between an even and an odd number of fermions."""
-
-    def places(terms: list[Term]) -> list[tuple[Matrix, ...]]:
-        size = len(parities)
-        return [(t.operator, *parities[list(sites)]) for t in terms for sites in _supports(t, size, periodic)]
-
-    return (
-        abs(diagonal_expectation(initial, (-1) ** parities)) > 1 - 1e-12
-        and all(is_even(*place) for place in places(hamiltonian))
-        and all(is_even(*place) or is_odd(*place) for place in places(jumps))
-    )
+    if abs(diagonal_expectation(initial, (-1) ** parities)) <= 1 - 1e-12:
+        return False
+    for term in hamiltonian:
+        for sites in _supports(term, len(parities), periodic):
+            if not is_even(term.operator, *parities[list(sites)]):
+                return False
+    for term in jumps:
+        for sites in _supports(term, len(parities), periodic):
+            own = parities[list(sites)]
+            if not (is_even(term.operator, *own) or is_odd(term.operator, *own)):
+                return False
+    return True
 
 
 @cache

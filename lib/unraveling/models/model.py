@@ -1,15 +1,16 @@
 """What a model gives to an engine: an initial state, and steps made of layers and operations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals, Sites
+from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.tensors import Tensors
 
 Action = tuple[Matrix | Channel, Sites]  # a gate or a channel, and where it acts
@@ -144,6 +145,8 @@ class Model(ABC):
         dimension: The levels of a site, by default 2.
         periodic: Whether the last site is the neighbour of the first, by default not.
         random: Whether the gates differ between trajectories, by default not.
+        measured: The sites that `Bitstrings` and `Probability` read, in that order. By default all.
+        readout: A dict from sites to their readout errors P[level, reported level]. By default none.
 
     >>> class Flips(ur.Model):
     ...     size = 2
@@ -162,6 +165,12 @@ class Model(ABC):
     dimension: int = 2
     periodic: bool = False
     random: bool = False
+    measured: Sequence[int] | None = None
+    readout: Mapping[int, Any] | None = None
+    # The sites of the TeNPy model or MPS that it was made from.
+    tenpy_sites: TenpySites | None = None
+    # Where Qiskit's transpiler has put each qubit, if the user has not said which numbering is meant.
+    unread_layout: Sites | None = None
 
     @abstractmethod
     def steps(self, rng: np.random.Generator) -> Iterable[Step]:

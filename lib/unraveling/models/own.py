@@ -5,16 +5,17 @@ Compiled kernels check no index, so nothing of such a model reaches them unseen.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unraveling import checks
 from unraveling.channels.channel import TOLERANCE, Channel
 from unraveling.channels.operators import Matrix, Sites, square
+from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.model import Layer, Model, Noise, Operation, Stage, Step, adjacent, bonds
 from unraveling.tensors import Tensors
 
@@ -25,6 +26,22 @@ _NEEDED = "size", "dimension", "periodic", "random", "tensors", "grid", "all_cha
 def is_own(part: object) -> bool:
     """Say whether the code of a model, a scheme, an engine or an observable is the user's."""
     return not type(part).__module__.startswith("unraveling.")
+
+
+class _PlainOptions(NamedTuple):
+    """The attributes of `Model` that a plain object may leave out."""
+
+    measured: Sequence[int] | None
+    readout: Mapping[int, Any] | None
+    tenpy_sites: TenpySites | None
+    unread_layout: Sites | None
+
+
+def options(model: object) -> Model | _PlainOptions:
+    """Return what holds a model's optional attributes. A user's need not extend `Model`, nor have them."""
+    if isinstance(model, Model):
+        return model
+    return _PlainOptions(*(getattr(model, name, None) for name in _PlainOptions._fields))
 
 
 def checked(model: Model) -> Model:
@@ -54,6 +71,10 @@ class OwnModel(Model):
         self.dimension = checks.integer("the model's dimension", model.dimension, 2)
         self.periodic = bool(model.periodic)
         self.random = bool(model.random)
+        self.measured = options(model).measured
+        self.readout = options(model).readout
+        self.tenpy_sites = options(model).tenpy_sites
+        self.unread_layout = options(model).unread_layout
         self.all_channels = tuple(map(Channel.of, model.all_channels))
         self.grid = np.asarray(model.grid)
         times = checks.array("the model's grid", self.grid)
@@ -76,7 +97,7 @@ class OwnModel(Model):
             raise ValueError("the model's steps draw from rng, so its attribute `random` must be True.")
 
     def __getattr__(self, name: str) -> Any:
-        """The user's own scheme or engine may know more of the model."""
+        """Pass on any other attribute, for the user's own scheme or engine may know more of the model."""
         return getattr(object.__getattribute__(self, "model"), name)
 
     def steps(self, rng: np.random.Generator) -> Iterator[Step]:
@@ -107,14 +128,14 @@ class OwnModel(Model):
         if not isinstance(layer.noise, Noise | None):
             raise ValueError("a layer's noise must be a Noise, with a channel for each site, or None.")
         supports = tuple(checks.sites("a gate's sites", sites, self.size) for sites in layer.supports)
-        gates = tuple(
+        entries = tuple(  # as bytes, to be a key of the cache
             square(f"the gate on {sites}", gate, self.dimension ** len(sites)).tobytes()
             for sites, gate in zip(supports, layer.gates, strict=True)
         )
         noise = layer.noise
         if noise is not None:
             noise = self._noise(tuple(map(Channel.of, noise.channels)), bool(noise.backward))
-        return self._regular(supports, gates, noise)
+        return self._regular(supports, entries, noise)
 
     def _checked_noise(self, channels: tuple[Channel, ...], backward: bool) -> Noise:
         if len(channels) != self.size or any(channel.dimension != self.dimension for channel in channels):
@@ -129,22 +150,26 @@ class OwnModel(Model):
     ) -> Layers:
         """Return one layer if kernels can take it, or else its gates in turn and then its noise."""
         gates = []
-        for sites, own in zip(supports, entries, strict=True):
-            gates.append(np.frombuffer(own, complex).reshape(self.dimension ** len(sites), -1))
-            if not _orthonormal_rows(gates[-1]):
+        for sites, content in zip(supports, entries, strict=True):
+            gate = np.frombuffer(content, complex).reshape(self.dimension ** len(sites), -1)
+            if not _orthonormal_rows(gate):
                 raise ValueError(f"the gate on {sites} is not unitary. Give Kraus operators as a Channel.")
-        sites = tuple(chain.from_iterable(supports))
-        on_sites = len(sites) == len(supports)
+            gates.append(gate)
+        all_sites = tuple(chain.from_iterable(supports))
+        disjoint = len(set(all_sites)) == len(all_sites)
+        on_sites = len(all_sites) == len(supports)
         on_bonds = set(supports) <= set(bonds(self.size, self.periodic))
-        if supports and len(set(sites)) == len(sites) and (on_sites or on_bonds):
+        if supports and disjoint and (on_sites or on_bonds):
             if self.size > 1 and (self.size - 1,) in supports:
                 self.forms.add("layer")
             return (Layer(supports, np.array(gates), noise),)
         if supports:
             self.forms.add("layer")
-        singles = [_alone(Channel([gate]), sites) for sites, gate in zip(supports, gates, strict=True)]
+        singles = tuple(_alone(Channel([gate]), sites) for sites, gate in zip(supports, gates, strict=True))
+        if noise is None:
+            return singles
         no_gates = np.empty((0, self.dimension**2, self.dimension**2), complex)
-        return (*singles, Layer((), no_gates, noise)) if noise else tuple(singles)
+        return (*singles, Layer((), no_gates, noise))
 
     def _operation(self, operation: Operation) -> Layers:
         sites = checks.sites("an operation's sites", operation.sites, self.size)
@@ -166,7 +191,9 @@ class OwnModel(Model):
         rising_pair = len(sites) == 2 and sites[0] < sites[1]
         if not rising_pair and not adjacent(sites):
             self.forms.add("sites")
-        return (type(operation)(sites, tuple(stages)),) if stages else ()
+        if not stages:
+            return ()
+        return (type(operation)(sites, tuple(stages)),)  # a Joint stays one
 
 
 def row_of_tensors(name: str, tensors: Iterable[Any], size: int, dimension: int) -> Tensors:
@@ -174,7 +201,9 @@ def row_of_tensors(name: str, tensors: Iterable[Any], size: int, dimension: int)
     row = tuple(checks.array(name, tensor) for tensor in tensors)
     if len(row) != size or any(tensor.ndim != 3 or tensor.shape[1] != dimension for tensor in row):
         raise ValueError(f"{name} must be {size} arrays of shape (left, {dimension}, right).")
-    if [1, *(tensor.shape[2] for tensor in row)] != [*map(len, row), 1]:
+    left_bonds = [tensor.shape[0] for tensor in row]
+    right_bonds = [tensor.shape[2] for tensor in row]
+    if [*left_bonds, 1] != [1, *right_bonds]:
         raise ValueError(f"{name} must have bonds that match their neighbours', and are 1 at both ends.")
     return row
 
@@ -187,8 +216,9 @@ def _right_canonical(tensors: Tensors) -> Tensors:
         q, r = np.linalg.qr((tensor @ rest).reshape(len(tensor), -1).T)
         isometries.append(np.ascontiguousarray(q.T).reshape(len(r), tensor.shape[1], -1))
         rest = r.T
-    if abs(abs(rest.item()) - 1) > TOLERANCE:
-        raise ValueError(f"the model's tensors give a state of norm {abs(rest.item()):.7g}. Normalise it.")
+    norm = abs(rest.item())
+    if abs(norm - 1) > TOLERANCE:
+        raise ValueError(f"the model's tensors give a state of norm {norm:.7g}. Normalise it.")
     isometries[-1] *= np.sign(rest.item())
     return tuple(reversed(isometries))
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unraveling.channels.operators import Matrix, Sites
+from unraveling.channels.operators import Matrix, Sites, mirrored
 from unraveling.models.chain import Chain
 from unraveling.models.terms import Coefficient, Term
 from unraveling.tensors import contracted
 
-STARTS = 4
+STARTS = 4  # the states from which a piece is tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ class Piece:
         weights[:2] = 1
         rng = np.random.default_rng(0)
         states = np.ones((1, STARTS), complex)
-        for site in self.sites[::-1] if self.mirrored else self.sites:
+        from_left = self.sites[::-1] if self.mirrored else self.sites
+        for site in from_left:
             vectors = weights[:, None] * rng.normal(size=(whole.dimension, 2 * STARTS)).view(complex)
             if whole.tensors[site].size == whole.dimension:  # the site is not entangled
                 vectors[:, 0] = whole.tensors[site].ravel()
@@ -77,14 +78,15 @@ class Piece:
     def _places(self, term: Term) -> list[int]:
         """Return the sites or the bonds of a term that lie within the piece."""
         closed = self.periodic and len(self.sites) > 1
-        places = list(self.sites if term.width == 1 or closed else self.sites[:-1])
+        places = list(self.sites)
+        if term.width == 2 and not closed:
+            places.pop()
         return places[::-1] if self.mirrored else places
 
     def _operator(self, term: Term) -> Matrix:
-        if term.width == 1 or not self.mirrored:
-            return term.operator
-        d = self.whole.dimension
-        return term.operator.reshape(d, d, d, d).transpose(1, 0, 3, 2).reshape(d * d, d * d)
+        if term.width == 2 and self.mirrored:
+            return mirrored(term.operator, self.whole.dimension)
+        return term.operator
 
     def _terms(self, terms: list[Term], start: float) -> list[tuple[Matrix, Coefficient]]:
         def within(term: Term) -> Coefficient:

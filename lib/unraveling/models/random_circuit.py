@@ -1,4 +1,8 @@
-"""Brickwork circuits of Haar-random gates with noise."""
+"""Brickwork circuits of Haar-random gates with noise.
+
+Paper: "Optimized unraveling for noisy random unitary circuits".
+Book: Eq. :eq:`scaling` locates their transition.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,15 +20,30 @@ from unraveling.models.states import Pure, tensors_of
 from unraveling.seeds import Stream, generator
 from unraveling.tensors import Tensors
 
-_BATCH = 32  # layers whose gates are drawn in one call; the gates do not depend on it
+_BATCH = 32  # layers whose gates are made in one call; the gates do not depend on it
 
 
 @dataclass(frozen=True, eq=False)
 class RandomCircuit(Model):
-    """`depth` layers, each a row of Haar-random gates on every other bond and then `noise` on every site.
+    """A brickwork circuit: each layer has Haar-random gates on every other bond, then noise on every site.
 
-    The first row starts at bond (0, 1). Sites have as many levels as `noise` acts on, and start in
-    level 0 unless `initial` is given. Each trajectory meets its own circuit, unless `gate_seed` fixes one.
+    The first layer starts at the bond (0, 1). Time counts layers.
+
+    Args:
+        size: The number of sites.
+        noise: The channel on each site. Sites have as many levels as it acts on.
+        depth: The number of layers.
+        periodic: Whether a bond joins the last site to the first. That needs an even `size`.
+        gate_seed: Fixes one circuit for all trajectories. By default each meets its own.
+        initial: The first state, in any form that `Chain` takes. By default `|0…0⟩`.
+
+    >>> import numpy as np
+    >>> circuit = ur.RandomCircuit(size=4, noise=ur.dephasing(0.1), depth=3, periodic=True)
+    >>> for step in circuit.steps(np.random.default_rng(0)):
+    ...     print(step.layers[0].supports)
+    ((0, 1), (2, 3))
+    ((1, 2), (3, 0))
+    ((0, 1), (2, 3))
     """
 
     size: int
@@ -43,8 +62,9 @@ class RandomCircuit(Model):
             size=checks.integer("size", self.size, 1),
             depth=checks.integer("depth", self.depth, 0),
             periodic=checks.flag("periodic", self.periodic),
-            gate_seed=None if self.gate_seed is None else checks.integer("gate_seed", self.gate_seed, 0),
         )
+        if self.gate_seed is not None:
+            checks.set_fields(self, gate_seed=checks.integer("gate_seed", self.gate_seed, 0))
         if self.depth > MOST_STEPS:
             raise ValueError(f"depth is {self.depth:,}, and the limit is {MOST_STEPS:,}.")
         if self.periodic and self.size % 2:
@@ -60,7 +80,7 @@ class RandomCircuit(Model):
         return self.gate_seed is None
 
     @cached_property
-    def tenpy_sites(self) -> TenpySites | None:
+    def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
         return TenpySites.of(self.initial)
 
     @property
@@ -78,17 +98,23 @@ class RandomCircuit(Model):
     def steps(self, rng: np.random.Generator) -> Iterator[Step]:
         if self.gate_seed is not None:
             rng = generator(self.gate_seed, 0, Stream.GATES)
-        pairs = bonds(self.size, self.periodic)
-        rows = pairs[::2], pairs[1::2]
+        all_bonds = bonds(self.size, self.periodic)
         for first in range(0, self.depth, _BATCH):
-            batch = [rows[t % 2] for t in range(first, min(first + _BATCH, self.depth))]
+            times = range(first, min(first + _BATCH, self.depth))
+            batch = [all_bonds[t % 2 :: 2] for t in times]  # even and odd bonds by turns
             gates = haar(rng, sum(map(len, batch)), self.dimension**2)
-            for row in batch:
-                yield Step((Layer(row, gates[: len(row)], self._noise),))
-                gates = gates[len(row) :]
+            for supports in batch:
+                layer = Layer(supports, gates[: len(supports)], self._noise)
+                yield Step((layer,))
+                gates = gates[len(supports) :]
 
 
 def haar(rng: np.random.Generator, count: int, dimension: int) -> Operators:
-    """Return Haar-random unitaries: the Q of a Gaussian matrix, with the diagonal of R made positive."""
-    q, r = np.linalg.qr(rng.standard_normal((count, dimension, 2 * dimension)).view(complex))
-    return q * np.sign(r.diagonal(axis1=1, axis2=2))[:, None, :]
+    """Return Haar-random unitaries, shape (count, dimension, dimension).
+
+    Each is the Q of a Gaussian matrix, with the diagonal of R made positive.
+    """
+    gaussian = rng.standard_normal((count, dimension, 2 * dimension)).view(complex)
+    q, r = np.linalg.qr(gaussian)
+    phases = np.sign(r.diagonal(axis1=1, axis2=2))
+    return q * phases[:, None, :]

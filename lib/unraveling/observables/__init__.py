@@ -6,10 +6,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from unraveling import checks
+from unraveling import checks, foreign
 from unraveling.channels.operators import is_pauli
-from unraveling.interop.tenpy_sites import sites_of
 from unraveling.models.model import Model
+from unraveling.models.own import options
 from unraveling.observables import paulis
 from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.entropies import I3, Entropy, EntropyProfile
@@ -41,31 +41,46 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
         requests = [requests]
     if not isinstance(requests, Iterable):
         raise ValueError(f"observables must be a list, or a dict from names to operators, not {requests!r}.")
-    pairs: Iterable[tuple[Any, Request]]
-    pairs = requests.items() if isinstance(requests, Mapping) else [(_name(each), each) for each in requests]
+    if isinstance(requests, Mapping):
+        pairs = list(requests.items())
+    else:
+        pairs = [(_name(request), request) for request in requests]
     observables: dict[str, Observable] = {}
     for name, request in pairs:
         observable = _observable(name, request, model).prepared(model)
-        if observables.setdefault(name, observable) != observable and not isinstance(request, str):
+        first_of_name = observables.setdefault(name, observable)
+        if first_of_name != observable and not isinstance(request, str):
             raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
-    dims: dict[str, Sequence[int]] = {}
-    for name, observable in observables.items():
-        for dim, labels in observable.coordinates(model).items():
-            known = dims.setdefault(dim, labels)
-            # A range may be too long to write out: the run refuses it later, for its size.
-            both_ranges = isinstance(known, range) and isinstance(labels, range)
-            same = known == labels if both_ranges else list(known) == list(labels)
-            if not same:
-                raise ValueError(f"{name!r} has other values of {dim!r} than an observable before it.")
+    _check_coordinates(observables, model)
     _warn_of_layout(observables, model)
     return observables
 
 
+def _check_coordinates(observables: dict[str, Observable], model: Model) -> None:
+    """Refuse observables that share a dim, but not its labels."""
+    dims: dict[str, Sequence[int]] = {}
+    for name, observable in observables.items():
+        for dim, labels in observable.coordinates(model).items():
+            known = dims.setdefault(dim, labels)
+            if not _same_labels(known, labels):
+                raise ValueError(f"{name!r} has other values of {dim!r} than an observable before it.")
+
+
+def _same_labels(first: Sequence[int], second: Sequence[int]) -> bool:
+    if isinstance(first, range) and isinstance(second, range):
+        return first == second  # one may be too long to write out: the run refuses it later, for its size
+    return list(first) == list(second)
+
+
 def _warn_of_layout(observables: dict[str, Observable], model: Model) -> None:
-    """The transpiler moves measurements along with the qubits, but it knows nothing of our observables."""
-    layout = getattr(model, "unread_layout", None)
-    readings = (Bitstrings, Probability) if getattr(model, "measured", None) else ()
-    if layout and (names := [name for name, each in observables.items() if not isinstance(each, readings)]):
+    """Warn if a transpiler has moved the qubits. It moves measurements too, but not our observables."""
+    layout = options(model).unread_layout
+    if not layout:
+        return
+    names = list(observables)
+    if options(model).measured:
+        names = [name for name in names if not isinstance(observables[name], Bitstrings | Probability)]
+    if names:
         checks.warn(
             f"the transpiler has moved the circuit's qubits 0, 1, … to {list(layout)}, and {names[0]!r} "
             f"counts the device's qubits. Give from_qiskit qubits='virtual' to number the sites as before "
@@ -90,19 +105,26 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
         raise ValueError(f"the observable {request.__name__} is a class. Call it: {request.__name__}().")
     if isinstance(request, Observable):
         return request
-    if isinstance(request, str) and not is_pauli(request):
-        if request in NAMED:
-            return NAMED[request]()
-        sites = sites_of(model)
-        if not sites or not sites.has(request):
-            own = sorted(sites.sites[0].opnames) if sites else []
-            raise checks.unknown("observable", request, [*NAMED, "X", "Y", "Z", "ZZ", *own])
-        return Local.on(model, name, request)
-    if isinstance(request, str) and len(request) > 2:
-        return Product(request)
-    if observable := paulis.from_qiskit(model, name, request):
-        return observable
-    is_operator = hasattr(request, "isoper") or checks.from_qiskit(request)  # some of them can be called
-    if callable(request) and not is_operator:
+    if isinstance(request, str):
+        return _from_text(name, request, model)
+    pauli_operator = paulis.from_qiskit(model, name, request)
+    if pauli_operator:
+        return pauli_operator
+    if callable(request) and not foreign.is_qutip(request) and not foreign.is_qiskit(request):
         return Function(request)
     return Local.on(model, name, request)  # type: ignore[arg-type]
+
+
+def _from_text(name: str, text: str, model: Model) -> Observable:
+    """Return a Pauli string, a named observable, or an operator of the model's TeNPy sites."""
+    if is_pauli(text):
+        return Local.on(model, name, text) if len(text) <= 2 else Product(text)
+    if text in NAMED:
+        return NAMED[text]()
+    known = [*NAMED, "X", "Y", "Z", "ZZ"]
+    sites = options(model).tenpy_sites
+    if sites:
+        if sites.has(text):
+            return Local.on(model, name, text)
+        known += sorted(sites.sites[0].opnames)
+    raise checks.unknown("observable", text, known)

@@ -9,15 +9,25 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.operators import Reals
 from unraveling.models.model import Model
+from unraveling.models.own import options
 from unraveling.observables.observable import Observable, Snapshot
+from unraveling.seeds import draw_index
 
 
 @dataclass(frozen=True)
 class Bitstrings(Observable):
-    """`shots` readings of each trajectory, with dims (shot, bit). `Result.counts` tallies them.
+    """Bit strings drawn as a device reads them, with the dims (shot, bit). `Result.counts` tallies them.
 
     Shots are cheap, but only those of different trajectories are independent. A density engine runs once
     and its shots are all independent, but its `sem` leaves their noise out.
+
+    Args:
+        shots: How many readings to take of each trajectory, at each time. They leave its state as it is.
+
+    >>> flip = ur.Circuit(3, [("X", 0)], measured=[2, 0])
+    >>> result = ur.simulate(flip, observables=ur.Bitstrings(shots=2), trajectories=1, plain=True)
+    >>> result.samples["bitstrings"].sel(trajectory=0, time=1).values.tolist()
+    [[0, 1], [0, 1]]
     """
 
     shots: int = 1
@@ -34,20 +44,26 @@ class Bitstrings(Observable):
 
     def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> ArrayLike:
         uniforms = rng.random((self.shots, 2, model.size))
-        levels = state.sample(uniforms[:, 0])
-        bits = [
-            (matrix.cumsum(axis=1)[levels[:, site], :-1] <= uniforms[:, 1, site, None]).sum(axis=1)
-            for site, matrix in _readout(model).items()
-        ]
+        for_levels = uniforms[:, 0]
+        for_errors = uniforms[:, 1]
+        levels = state.sample(for_levels)  # (shot, site)
+        bits = []
+        for site, errors in _readout(model).items():
+            probabilities = errors[levels[:, site]]  # (shot, reported level)
+            bits.append(draw_index(probabilities, for_errors[:, site]))
         return np.transpose(bits).astype(np.int8)
 
 
 @dataclass(frozen=True)
 class Probability(Observable):
-    """The probability of reading `bits`, with the first bit on the left. Each trajectory gives it exactly.
+    """The probability of reading one bit string, readout errors included. Each trajectory gives it exactly.
 
-    >>> Probability("011").name
-    'P_011'
+    Args:
+        bits: A digit for each measured site, the first on the left.
+
+    >>> noisy = ur.Circuit(2, [("X", 1), (ur.amplitude_damping(0.25), 1)])
+    >>> ur.simulate(noisy, engine=ur.DensityMatrix(), observables=ur.Probability("01")).mean["P_01"].values
+    array([0.75])
     """
 
     bits: str = "0"
@@ -57,19 +73,22 @@ class Probability(Observable):
         return f"P_{self.bits}"
 
     def check(self, model: Model) -> None:
-        count, levels = len(_readout(model)), [str(level) for level in range(model.dimension)]
+        count = len(_readout(model))
+        levels = [str(level) for level in range(model.dimension)]
         if not isinstance(self.bits, str) or len(self.bits) != count or not set(self.bits) <= set(levels):
             raise ValueError(
                 f"bits must be a string of {count} digits from 0 to {levels[-1]}, not {self.bits!r}."
             )
 
     def measure(self, state: Snapshot, model: Model) -> float:
-        pairs = zip(_readout(model).items(), self.bits, strict=True)
-        return state.product({site: np.diag(matrix[:, int(bit)] + 0j) for (site, matrix), bit in pairs}).real
+        effects = {}  # on each site, the operator whose expectation is the probability of its bit
+        for (site, errors), bit in zip(_readout(model).items(), self.bits, strict=True):
+            effects[site] = np.diag(errors[:, int(bit)].astype(complex))
+        return state.product(effects).real
 
 
 def _readout(model: Model) -> dict[int, Reals]:
     """Return P[level, reported level] for each measured site, in the order of the bits."""
-    errors = getattr(model, "readout", None) or {}
-    sites = getattr(model, "measured", None) or range(model.size)
+    errors = options(model).readout or {}
+    sites = options(model).measured or range(model.size)
     return {site: errors.get(site, np.eye(model.dimension)) for site in sites}

@@ -1,4 +1,8 @@
-"""Entanglement within a trajectory, in nats."""
+"""Entanglement within a trajectory, in nats.
+
+Paper: "Optimized unraveling for noisy random unitary circuits", and Supplement,
+"Additional numerical results". Book: Eq. :eq:`scaling`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,17 +19,23 @@ from unraveling.observables.observable import Observable, Snapshot, States
 def renyi(spectrum: Reals, index: float, weights: Reals | None = None) -> float:
     """Return S_n = ln(Σ pⁿ)/(1 − n), with its limits at n = 1 and n = ∞.
 
-    `weights` says how many times each value of the spectrum counts, by default once.
+    Args:
+        spectrum: The squared Schmidt values p, in any order and at any scale.
+        index: The Rényi index n.
+        weights: How many times each value counts, by default once.
     """
     kept = spectrum > 1e-14 * spectrum.max()  # rounding errors would count for n < 1
-    w = 1.0 if weights is None else weights[kept]
-    p = spectrum[kept] / np.sum(w * spectrum[kept])
+    counts = 1.0 if weights is None else weights[kept]
+    p = spectrum[kept] / np.sum(counts * spectrum[kept])
     largest = p.max()
     if index == np.inf:
-        return float(0 - np.log(largest))
-    if abs(index - 1) < 1e-8:
-        return float(0 - (w * p) @ np.log(p))
-    return float((index * np.log(largest) + np.log(np.sum(w * (p / largest) ** index))) / (1 - index) + 0)
+        entropy = -np.log(largest)
+    elif abs(index - 1) < 1e-8:
+        entropy = -((counts * p) @ np.log(p))
+    else:
+        scaled_sum = np.sum(counts * (p / largest) ** index)  # pⁿ itself might underflow
+        entropy = (index * np.log(largest) + np.log(scaled_sum)) / (1 - index)
+    return float(entropy) + 0.0  # which removes −0.0
 
 
 @dataclass(frozen=True)
@@ -35,23 +45,33 @@ class Renyi(Observable):
     index: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.set_fields(
-            self, index=np.inf if self.index == np.inf else checks.real("the Rényi index", self.index, 0)
-        )
+        index = np.inf if self.index == np.inf else checks.real("the Rényi index", self.index, 0)
+        checks.set_fields(self, index=index)
 
     def _label(self, stem: str, **options: int | None) -> str:
-        index = [f"{self.index:g}"] if self.index != 1 else []
-        return "_".join(
-            [stem, *index, *(f"{key}{value}" for key, value in options.items() if value is not None)]
-        )
+        """Return a name such as "entropy_2_cut3", with only what differs from the defaults."""
+        parts = [stem]
+        if self.index != 1:
+            parts.append(f"{self.index:g}")
+        parts += [f"{key}{value}" for key, value in options.items() if value is not None]
+        return "_".join(parts)
 
 
 @dataclass(frozen=True)
 class Entropy(Renyi):
-    """The entropy of the first `cut` sites: by default half of them, rounded down.
+    """The entanglement entropy of a trajectory at one cut, in nats: S_n = ln(tr ρ_Aⁿ)/(1 − n).
 
-    >>> Entropy().name, Entropy(2).name
-    ('entropy', 'entropy_2')
+    For n = 1 that is von Neumann's S = −tr ρ_A ln ρ_A. Results call it "entropy", or for example
+    "entropy_2_cut3".
+
+    Args:
+        index: The Rényi index n, from 0 to infinity.
+        cut: The number of sites in A, from the left. By default half of all, rounded down.
+
+    >>> bell = ur.Circuit(2, [], initial=[1, 0, 0, 1])
+    >>> result = ur.simulate(bell, observables=ur.Entropy(), trajectories=1, plain=True)
+    >>> round(result.mean["entropy"].item(), 4)  # ln 2
+    0.6931
     """
 
     cut: int | None = None
@@ -63,7 +83,8 @@ class Entropy(Renyi):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.set_fields(self, cut=None if self.cut is None else checks.integer("cut", self.cut, 0))
+        if self.cut is not None:
+            checks.set_fields(self, cut=checks.integer("cut", self.cut, 0))
 
     def check(self, model: Model) -> None:
         if self.cut is not None and self.cut > model.size:
@@ -76,10 +97,16 @@ class Entropy(Renyi):
 
 @dataclass(frozen=True)
 class EntropyProfile(Renyi):
-    """The entropy along the chain, with dim `cut`: the number of sites on the left. By default at all cuts.
+    """`Entropy` along the chain, with the dim `cut`: the number of sites on the left.
 
-    >>> EntropyProfile(cuts=range(4, 7)).name
-    'entropy_profile'
+    Args:
+        index: The Rényi index, from 0 to infinity.
+        cuts: By default all, from 1 to L − 1.
+
+    >>> pair_and_spin = ur.Circuit(3, [], initial=[1, 0, 0, 0, 0, 0, 1, 0])  # 000 + 110
+    >>> result = ur.simulate(pair_and_spin, observables=ur.EntropyProfile(), trajectories=1, plain=True)
+    >>> result.mean["entropy_profile"].values.round(4)
+    array([[0.6931, 0.    ]])
     """
 
     cuts: Sequence[int] | None = None
@@ -107,18 +134,23 @@ class EntropyProfile(Renyi):
 
 @dataclass(frozen=True)
 class I3(Renyi):
-    """I3 = S_A + S_B + S_C − S_AB − S_AC − S_BC + S_ABC, for consecutive quarters A, B and C.
+    """The tripartite mutual information, I3 = S_A + S_B + S_C − S_AB − S_AC − S_BC + S_ABC, in nats.
 
-    A starts at site `offset`. The value depends on whether the last gates crossed the cuts,
-    so on a ring the default is the mean of offsets 0 and 1. On an open chain it is offset 0.
+    A, B and C are consecutive quarters of the sites. Its curves for several sizes cross at the transition,
+    Eq. :eq:`scaling`. Results call it "I3", or for example "I3_0.5", "I3_inf_offset1" or "I3_2_lanczos".
 
-    With `method="lanczos"` the three half cuts are estimated by quadrature, which for 24 qubits takes seconds
-    where their spectra take minutes. That needs an index of ½ or more. Up to 16 qubits nothing is estimated.
+    Args:
+        index: The Rényi index, from 0 to infinity.
+        offset: The first site of A. The value depends on whether the last gates crossed the cuts, so on a
+            ring the default is the mean of offsets 0 and 1. On an open chain it is offset 0.
+        method: With "lanczos" the three half cuts are estimated by quadrature, which for 24 qubits takes
+            seconds where their "exact" spectra take minutes. That needs an index of ½ or more. Up to 16
+            qubits nothing is estimated.
 
-    >>> I3().name, I3(0.5).name, I3(np.inf, offset=1).name
-    ('I3', 'I3_0.5', 'I3_inf_offset1')
-    >>> I3(2, method="lanczos").name
-    'I3_2_lanczos'
+    >>> ghz = ur.Circuit(4, [], initial=[1] + 14 * [0] + [1])  # each of the seven entropies is ln 2
+    >>> result = ur.simulate(ghz, observables=ur.I3(), trajectories=1, plain=True)
+    >>> round(result.mean["I3"].item(), 4)
+    0.6931
     """
 
     offset: int | None = None
@@ -133,9 +165,8 @@ class I3(Renyi):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.set_fields(
-            self, offset=None if self.offset is None else checks.integer("offset", self.offset, 0)
-        )
+        if self.offset is not None:
+            checks.set_fields(self, offset=checks.integer("offset", self.offset, 0))
         if self.method not in ("exact", "lanczos"):
             raise checks.unknown("method", self.method, ["exact", "lanczos"])
         if self.method == "lanczos" and self.index < 0.5:
@@ -151,27 +182,43 @@ class I3(Renyi):
             raise ValueError("the quarters of I3 can have an offset only on a ring: periodic=True.")
 
     def measure(self, state: Snapshot, model: Model) -> float:
-        values = []
-        for offset in self._offsets(model):
-            a, b, c, d = np.roll(np.arange(model.size), -offset).reshape(4, -1).tolist()
-            regions = a, b, c, d, a + b, a + c, b + c  # S_ABC = S_D
-            s = [renyi(state.spectrum(tuple(sorted(region))), self.index) for region in regions]
-            values.append(sum(s[:4]) - sum(s[4:]))
-        return sum(values) / len(values)
+        return _mean_I3([self._entropies(state, model, offset) for offset in self._offsets(model)])
 
     def read(self, state: Snapshot, model: Model, rng: np.random.Generator) -> float:
-        if self.method == "exact":
+        if not self._is_estimated(model):
             return self.measure(state, model)
-        from unraveling._fast.lanczos.quadrature import SMALL
+        return _mean_I3([self._estimates(state, model, offset, rng) for offset in self._offsets(model)])
+
+    def _entropies(self, state: Snapshot, model: Model, offset: int) -> list[float]:
+        """Return the entropies of the four quarters, and of the three halves."""
+        A, B, C, D = np.roll(np.arange(model.size), -offset).reshape(4, -1).tolist()
+        regions = [A, B, C, D, A + B, A + C, B + C]
+        return [renyi(state.spectrum(tuple(sorted(region))), self.index) for region in regions]
+
+    def _estimates(self, state: Snapshot, model: Model, offset: int, rng: np.random.Generator) -> list[float]:
+        """Return those entropies, with the halves' by quadrature."""
         from unraveling._fast.lanczos.quarters import rules
 
-        if model.dimension ** (model.size // 2) <= SMALL:
-            return self.measure(state, model)
-        values = []
-        for offset in self._offsets(model):
-            s = [renyi(rule.nodes, self.index, rule.weights) for rule in rules(state, model, offset, rng)]
-            values.append(sum(s[:4]) - sum(s[4:]))
-        return sum(values) / len(values)
+        return [renyi(rule.nodes, self.index, rule.weights) for rule in rules(state, model, offset, rng)]
+
+    def _is_estimated(self, model: Model) -> bool:
+        if self.method == "exact":
+            return False
+        from unraveling._fast.lanczos.quadrature import SMALL
+
+        return model.dimension ** (model.size // 2) > SMALL
 
     def _offsets(self, model: Model) -> list[int]:
-        return [0, 1] if self.offset is None and model.periodic else [self.offset or 0]
+        if self.offset is not None:
+            return [self.offset]
+        return [0, 1] if model.periodic else [0]
+
+
+def _mean_I3(entropies_by_offset: list[list[float]]) -> float:
+    """Return I3 from the entropies of four quarters and three halves. In a pure state S_ABC = S_D."""
+    values = []
+    for entropies in entropies_by_offset:
+        quarters = entropies[:4]
+        halves = entropies[4:]
+        values.append(sum(quarters) - sum(halves))
+    return sum(values) / len(values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix
-from unraveling.interop.tenpy_sites import Parities, is_pauli_letters, sites_of
+from unraveling.interop.tenpy_sites import Parities, is_pauli_letters
 from unraveling.models import fermions
 from unraveling.models.model import Model
+from unraveling.models.own import options
 from unraveling.observables.observable import Observable, Snapshot
 
 
@@ -27,23 +29,26 @@ class FermionCorrelation(Observable):
         return dict.fromkeys(["site", "other"], range(model.size))
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
-        a, b, sign = self.first, self.second, self.sign
-        values = np.diag(state.expectation(a @ b, [(site,) for site in range(model.size)]))
-        is_hermitian = (a == b.conj().T).all()
-        for left, right in zip(*(k.tolist() for k in np.triu_indices(model.size, 1)), strict=True):
-            string = dict.fromkeys(range(left + 1, right), sign)
-            values[left, right] = state.product({left: a @ sign, **string, right: b})
+        A = self.first
+        B = self.second
+        values = np.diag(state.expectation(A @ B, [(site,) for site in range(model.size)]))
+        is_hermitian = (B.conj().T == A).all()
+        for left, right in combinations(range(model.size), 2):
+            string = dict.fromkeys(range(left + 1, right), self.sign)
+            values[left, right] = state.product({left: A @ self.sign, **string, right: B})
             if is_hermitian:
                 values[right, left] = values[left, right].conjugate()
             else:
-                values[right, left] = state.product({left: sign @ b, **string, right: a})
+                values[right, left] = state.product({left: self.sign @ B, **string, right: A})
         return values
 
 
 def parities_of(model: Model) -> Parities | None:
     """Return the parity of each site's levels, if the model has fermions."""
-    sites = sites_of(model)
-    return sites.parities if sites and sites.parities.any() else None
+    sites = options(model).tenpy_sites
+    if sites and sites.parities.any():
+        return sites.parities
+    return None
 
 
 def takes_string(name: str, given: Any, matrix: Matrix, *parities: Parities) -> bool:
@@ -57,14 +62,15 @@ def takes_string(name: str, given: Any, matrix: Matrix, *parities: Parities) -> 
 
 def check_even(name: str, given: Sequence[Any], matrices: Sequence[Matrix], parities: Parities) -> bool:
     """Check an observable that stands at every place, and say whether it needs strings within."""
-    kinds = np.unique(parities, axis=0)
-    counts = []
+    kinds = np.unique(parities, axis=0)  # of sites
+    counts = []  # of the odd operators, on each kind
     for kind in kinds:
-        odd = [
-            takes_string(name, operator, matrix, *[kind] * (1 if len(matrix) == len(kind) else 2))
-            for operator, matrix in zip(given, matrices, strict=True)
-        ]
-        counts.append(sum(odd))
+        count = 0
+        for operator, matrix in zip(given, matrices, strict=True):
+            own_parities = [kind] if len(matrix) == len(kind) else [kind, kind]  # on a site, or on a bond
+            if takes_string(name, operator, matrix, *own_parities):
+                count += 1
+        counts.append(count)
     if any(counts) and len(kinds) > 1:
         raise ValueError(f"{name} is fermionic on only some of the sites. Use Product with its sites.")
     if counts[0] % 2:

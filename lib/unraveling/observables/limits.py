@@ -33,27 +33,21 @@ class Limits(NamedTuple):
 
 def limits(observable: Observable) -> Limits | None:
     """Return the limits of a prepared observable, or None if it is not known to be linear in ρ."""
-    own: Any = observable
-    kind = type(observable)  # a subclass may measure anything
-    if kind is Local:
-        return _spectrum([own.operator])
-    if kind is Product:
-        return _spectrum(own.operators)
-    if kind is Correlation:
-        apart = _spectrum([own.first, own.second])
-        together = own.first @ own.second
-        if is_hermitian(own.first) and is_hermitian(own.second):
-            together = (together + together.conj().T) / 2
-        ends = *apart, *_spectrum([together])
-        return Limits(min(ends), max(ends))
-    if kind is PauliSum:
-        return _sum_limits(own.terms)
-    if kind is FermionCorrelation:
-        norm = _spectrum([own.first, own.second]).norm
+    # The types must match exactly, since a subclass may measure anything.
+    if type(observable) is Local:
+        return _spectrum([observable.operator])
+    if type(observable) is Product:
+        return _spectrum([np.asarray(operator) for operator in observable.operators])
+    if type(observable) is Correlation:
+        return _correlation_limits(np.asarray(observable.first), np.asarray(observable.second))
+    if type(observable) is PauliSum:
+        return _sum_limits(observable.terms)
+    if type(observable) is FermionCorrelation:
+        norm = _spectrum([observable.first, observable.second]).norm
         return Limits(-norm, norm)
-    if kind is PauliStrings:
+    if type(observable) is PauliStrings:
         return Limits(-1.0, 1.0)
-    if kind in (Probability, _Overlap):
+    if type(observable) in (Probability, _Overlap):
         return Limits(0.0, 1.0)
     return None
 
@@ -79,8 +73,18 @@ def _spectrum(factors: Sequence[Matrix]) -> Limits:
     return ends
 
 
+def _correlation_limits(first: Matrix, second: Matrix) -> Limits:
+    """Return limits that hold both on two sites and on one."""
+    apart = _spectrum([first, second])
+    product = first @ second
+    if is_hermitian(first) and is_hermitian(second):
+        product = (product + product.conj().T) / 2
+    together = _spectrum([product])
+    return Limits(min(apart.low, together.low), max(apart.high, together.high))
+
+
 def _sum_limits(terms: Sequence[tuple[complex, Any]]) -> Limits:
-    """Each string is taken to reach its own end, since the spectrum of a sum has no cheap form."""
+    """Return the sum of each string's own limits, since the spectrum of a sum has no cheap form."""
     if any(c.imag for c, _ in terms):
         norm = sum(abs(c) for c, _ in terms)
         return Limits(-norm, norm)

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from unraveling.channels.operators import Matrix, Sites, is_hermitian
-from unraveling.interop.tenpy_sites import read_operator, sites_of
-from unraveling.models.model import Model, bonds
+from unraveling.interop.tenpy_sites import read_operator
+from unraveling.models.model import Model
+from unraveling.models.own import options
+from unraveling.models.terms import places
 from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 
@@ -23,18 +25,21 @@ class Local(Observable):
 
     @classmethod
     def on(cls, model: Model, name: str, operator: str | ArrayLike) -> Local:
+        """Return a user's operator, checked against the model."""
         name = f"the observable {name!r}"
-        matrix, width = read_operator(name, operator, model.dimension, sites_of(model))
-        if (parities := fermions.parities_of(model)) is not None:
+        matrix, width = read_operator(name, operator, model.dimension, options(model).tenpy_sites)
+        parities = fermions.parities_of(model)
+        if parities is not None:
             fermions.check_even(name, [operator], [matrix], parities)
         return cls(matrix, width)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
-        return {"site" if self.width == 1 else "bond": range(len(self._supports(model)))}
+        dim = "site" if self.width == 1 else "bond"
+        return {dim: range(len(self._supports(model)))}
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
         values = state.expectation(self.operator, self._supports(model))
         return values.real if is_hermitian(self.operator) else values
 
     def _supports(self, model: Model) -> Sequence[Sites]:
-        return [(i,) for i in range(model.size)] if self.width == 1 else bonds(model.size, model.periodic)
+        return places(self.width, model.size, model.periodic)

@@ -11,7 +11,20 @@ from unraveling.observables.observable import Observable, Snapshot
 
 @dataclass(frozen=True)
 class OperatorEntropy(Entropy):
-    """The entropy of ρ, read as a normalised vector, at a cut. For a pure state it is twice `Entropy`."""
+    """The operator entanglement of ρ at one cut, in nats: the `Entropy` of ρ read as a normalised vector.
+
+    It decides the bond dimension of an MPO, and needs a density engine. For a pure state it is
+    twice `Entropy`.
+
+    Args:
+        index: The Rényi index, from 0 to infinity.
+        cut: The number of sites on the left. By default half of all, rounded down.
+
+    >>> bell = ur.Circuit(2, [], initial=[1, 0, 0, 1])
+    >>> result = ur.simulate(bell, engine=ur.DensityMatrix(), observables=ur.OperatorEntropy())
+    >>> round(result.mean["operator_entropy"].item(), 4)  # 2 ln 2
+    1.3863
+    """
 
     states = "mixed"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unraveling import checks
+from unraveling import foreign
 from unraveling.models.model import Model
 from unraveling.observables.observable import Observable, Snapshot
 from unraveling.observables.strings import PauliSum
@@ -27,7 +27,7 @@ class PauliStrings(Observable):
 
 def from_qiskit(model: Model, name: str, operator: Any) -> Observable | None:
     """Return the observable for one of Qiskit's kinds of Pauli operator, and None for anything else."""
-    if not checks.from_qiskit(operator):
+    if not foreign.is_qiskit(operator):
         return None
     from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
@@ -37,4 +37,6 @@ def from_qiskit(model: Model, name: str, operator: Any) -> Observable | None:
         return PauliSum.on(model, name, SparsePauliOp.from_sparse_observable(operator))
     if isinstance(operator, SparsePauliOp) and operator.parameters:
         raise ValueError(f"the observable {name!r} has unbound parameters. Use assign_parameters first.")
-    return PauliSum.on(model, name, operator) if isinstance(operator, Pauli | SparsePauliOp) else None
+    if isinstance(operator, Pauli | SparsePauliOp):
+        return PauliSum.on(model, name, operator)
+    return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,22 +11,27 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Matrix, is_hermitian
-from unraveling.interop.tenpy_sites import read_operator, sites_of
+from unraveling.interop.tenpy_sites import read_operator
 from unraveling.models.model import Model
+from unraveling.models.own import options
 from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
 
 
 @dataclass(frozen=True, eq=False)
 class Product(Observable):
-    """⟨A_i B_j …⟩, for a Pauli string or a list of one-site matrices on `sites`.
+    """The expectation of a product of one-site operators, ⟨A_i B_j …⟩.
 
-    With no `sites` it stands at every place along the chain, with dim `window_n` for n operators.
-    A string as long as the chain gives one number. On TeNPy's sites the list may hold their operators'
-    names, and those of fermions get their Jordan-Wigner strings: `Product(["Cd", "C"], sites=[0, 5])`.
+    Args:
+        operators: A Pauli string, or a list of matrices, each of shape (d, d). On TeNPy's sites the list may
+            hold their operators' names, such as `["Cd", "C"]`, and fermions get their Jordan-Wigner strings.
+        sites: One for each operator. Without them the product stands at every place along the chain, with the
+            dim `window_n` for n operators. One that is as long as the chain then gives a single number.
 
-    >>> Product("XZ", sites=[0, 5]).name
-    'X0_Z5'
+    >>> state = ur.Circuit(3, [], initial=[[1, 1], [1, 0], [0, 1]])  # along +X, +Z and −Z
+    >>> result = ur.simulate(state, engine=ur.DensityMatrix(), observables=ur.Product("XZ", sites=[0, 2]))
+    >>> result.mean["X0_Z2"].values
+    array([-1.])
     """
 
     operators: str | Sequence[ArrayLike]
@@ -46,13 +51,19 @@ class Product(Observable):
     def name(self) -> str:
         if not isinstance(self.operators, str):
             return "product"
-        return "_".join(map("{}{}".format, self.operators, self.sites)) if self.sites else self.operators
+        if not self.sites:
+            return self.operators
+        return "_".join(f"{letter}{site}" for letter, site in zip(self.operators, self.sites, strict=True))
 
     def prepared(self, model: Model) -> Product:
-        if (count := len(self.operators)) > model.size:
+        count = len(self.operators)
+        if count > model.size:
             raise ValueError(f"{self.name} has {count} operators, but there are only {model.size} sites.")
-        sites = range(count) if count == model.size and not self.sites else self.sites
-        sites = sites and checks.sites(self.name, sites, model.size)
+        sites = None  # then the product slides along the chain
+        if self.sites:
+            sites = checks.sites(self.name, self.sites, model.size)
+        elif count == model.size:
+            sites = tuple(range(count))
         given = list(self.operators)
         matrices = [_on_a_site(self.name, each, model) for each in given]
         parities = fermions.parities_of(model)
@@ -62,23 +73,33 @@ class Product(Observable):
             by_site = dict(zip(sites or range(count), matrices, strict=True))
             factors = fermions.with_strings(self.name, given, by_site, parities)
             matrices = list(factors.values())
-            sites = sites and tuple(factors)
+            if sites:
+                sites = tuple(factors)
         return replace(self, operators=matrices, sites=sites)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
-        count = len(self.operators)
-        return (
-            {} if self.sites else {f"window_{count}": range(model.size - (not model.periodic) * (count - 1))}
-        )
+        if self.sites:
+            return {}
+        return {f"window_{len(self.operators)}": self._first_sites(model)}
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
-        matrices: Any = self.operators
+        matrices = [np.asarray(operator) for operator in self.operators]
+
+        def on(sites: Iterable[int]) -> complex:
+            return state.product({site % model.size: A for site, A in zip(sites, matrices, strict=True)})
+
+        values: Any
         if self.sites:
-            value: Any = state.product(dict(zip(self.sites, matrices, strict=True)))
+            values = on(self.sites)
         else:
-            (firsts,) = self.coordinates(model).values()
-            value = [state.product({(i + k) % model.size: m for k, m in enumerate(matrices)}) for i in firsts]
-        return np.real(value) if all(map(is_hermitian, matrices)) else np.asarray(value, complex)
+            values = [on(range(first, first + len(matrices))) for first in self._first_sites(model)]
+        return np.real(values) if all(map(is_hermitian, matrices)) else np.asarray(values, complex)
+
+    def _first_sites(self, model: Model) -> range:
+        """Return where a sliding product can begin."""
+        if model.periodic:
+            return range(model.size)
+        return range(model.size - len(self.operators) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +116,11 @@ class PauliSum(Observable):
             raise ValueError(
                 f"the observable {name!r} has {operator.num_qubits} qubits, and size is {model.size}."
             )
-        terms = SparsePauliOp(operator).to_sparse_list()
-        return cls([(c, Product(letters or "I", sites or 0).prepared(model)) for letters, sites, c in terms])  # type: ignore[arg-type]
+        terms = []
+        for letters, sites, coefficient in SparsePauliOp(operator).to_sparse_list():
+            string = Product(letters, sites) if letters else Product("I", [0])
+            terms.append((coefficient, string.prepared(model)))
+        return cls(terms)
 
     def measure(self, state: Snapshot, model: Model) -> complex:
         total = sum(c * np.asarray(product.measure(state, model)).item() for c, product in self.terms)
@@ -105,14 +129,21 @@ class PauliSum(Observable):
 
 @dataclass(frozen=True, eq=False)
 class Correlation(Observable):
-    """⟨A_i B_j⟩ for all pairs of sites, with dims (site, other). By default B = A.
+    """The two-point correlation ⟨A_i B_j⟩ for all pairs of sites, with the dims (site, other).
 
     On one site it is ⟨AB⟩, or its real part if both are Hermitian. The connected correlation is not linear
-    in the state, so form it from the means: not trajectory by trajectory. On TeNPy's sites an operator may be
-    named, and those of fermions get their Jordan-Wigner strings: `Correlation("Cd", "C")`.
+    in the state, so form it from the means, and not trajectory by trajectory.
 
-    >>> Correlation("Z").name
-    'Z_Z'
+    Args:
+        first: A, as a Pauli letter or a matrix of shape (d, d). On TeNPy's sites it may be an operator's
+            name, and fermions get their Jordan-Wigner strings: `Correlation("Cd", "C")`.
+        second: B, by default the same as A.
+
+    >>> singlet = ur.Circuit(2, [], initial=[0, 1, -1, 0])
+    >>> result = ur.simulate(singlet, engine=ur.DensityMatrix(), observables=ur.Correlation("X"))
+    >>> result.mean["X_X"].sel(time=0).values
+    array([[ 1., -1.],
+           [-1.,  1.]])
     """
 
     first: str | ArrayLike = "Z"
@@ -120,31 +151,45 @@ class Correlation(Observable):
 
     @property
     def name(self) -> str:
-        pair = self.first, self.first if self.second is None else self.second
-        return "{}_{}".format(*pair) if all(isinstance(each, str) for each in pair) else "correlation"
+        first, second = self._pair
+        if isinstance(first, str) and isinstance(second, str):
+            return f"{first}_{second}"
+        return "correlation"
+
+    @property
+    def _pair(self) -> tuple[str | ArrayLike, str | ArrayLike]:
+        second = self.first if self.second is None else self.second
+        return self.first, second
 
     def prepared(self, model: Model) -> Observable:
-        pair = self.first, self.first if self.second is None else self.second
-        first, second = (_on_a_site(self.name, each, model) for each in pair)
+        first, second = (_on_a_site(self.name, each, model) for each in self._pair)
         parities = fermions.parities_of(model)
-        if parities is not None and fermions.check_even(self.name, pair, [first, second], parities):
-            return fermions.FermionCorrelation(first, second, np.diag((-1 + 0j) ** parities[0]))
+        if parities is not None and fermions.check_even(self.name, self._pair, [first, second], parities):
+            sign = np.diag((-1 + 0j) ** parities[0])
+            return fermions.FermionCorrelation(first, second, sign)
         return Correlation(first, second)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
         return dict.fromkeys(["site", "other"], range(model.size))
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
-        a, b = np.asarray(self.first), np.asarray(self.second)
-        values = np.diag(state.expectation(a @ b, [(site,) for site in range(model.size)]))
+        A = np.asarray(self.first)
+        B = np.asarray(self.second)
+        values = np.diag(state.expectation(A @ B, [(site,) for site in range(model.size)]))
         for site in range(model.size - 1):
-            values[site, site + 1 :] = row = list(state.correlations(a, site, b))
-            values[site + 1 :, site] = row if (a == b).all() else list(state.correlations(b, site, a))
-        return values.real if is_hermitian(a) and is_hermitian(b) else values
+            later = slice(site + 1, None)
+            values[site, later] = list(state.correlations(A, site, B))
+            if (A == B).all():
+                values[later, site] = values[site, later]
+            else:
+                values[later, site] = list(state.correlations(B, site, A))
+        return values.real if is_hermitian(A) and is_hermitian(B) else values
 
 
 def _on_a_site(name: str, operator: Any, model: Model) -> Matrix:
-    matrix, width = read_operator(f"each operator of {name}", operator, model.dimension, sites_of(model))
+    """Return a user's operator as a matrix on one site."""
+    sites = options(model).tenpy_sites
+    matrix, width = read_operator(f"each operator of {name}", operator, model.dimension, sites)
     if width != 1:
         raise ValueError(f"each operator of {name} must act on one site.")
     return matrix

@@ -17,7 +17,15 @@ from unraveling.tensors import Tensors
 
 @dataclass(frozen=True, eq=False)
 class Fidelity(Observable):
-    """⟨φ|ρ|φ⟩, for a pure `state` in any form that `initial` takes. By default φ is the initial state."""
+    """The fidelity with a pure state, `⟨φ|ρ|φ⟩`.
+
+    Args:
+        state: φ, in any form that the `initial` of a `Chain` takes. By default the model's initial state.
+
+    >>> decay = ur.Circuit(1, [(ur.amplitude_damping(0.25), 0)], initial="1")
+    >>> ur.simulate(decay, engine=ur.DensityMatrix(), observables=ur.Fidelity()).mean["fidelity"].values
+    array([0.75])
+    """
 
     state: Pure = None
     name = "fidelity"
@@ -33,6 +41,8 @@ class Fidelity(Observable):
 
 @dataclass(frozen=True, eq=False)
 class _Overlap(Observable):
+    """A `Fidelity` whose state is checked."""
+
     tensors: Tensors
 
     def measure(self, state: Snapshot, model: Model) -> float:
@@ -46,7 +56,8 @@ class Function(Observable):
     function: Callable[[Any], ArrayLike]
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
-        value = np.array(returned := self.function(state.export()))
+        returned = self.function(state.export())
+        value = np.array(returned)
         if value.dtype.kind not in "biufc":
             raise ValueError(f"an observable must return a number or an array of numbers, not {returned!r}.")
         return value.astype(np.result_type(value, float))
