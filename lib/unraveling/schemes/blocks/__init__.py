@@ -1,11 +1,15 @@
-"""Joint unraveling: the gates and channels of a block become one channel, with one choice of operators."""
+"""Joint unraveling: the gates and channels of a block become one channel, with one choice of operators.
+
+Paper: "Discussion", which proposes it and leaves the algorithm open. Book: Eq. :eq:`block-cost`.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +31,9 @@ MOST_LEVELS = 81  # of a block
 class Block(Scheme):
     """Unravel blocks of 2m sites jointly, to leave the block and its two halves as pure as they can be.
 
+    It searches for the Kraus operators of the whole block with the least Σ_a p_a (S_left + S_right + S_2)_a,
+    Eq. :eq:`block-cost`, where S_2 is the Rényi-2 entropy of all its sites.
+
     In a circuit a block is a diamond of m² gates, and the means stay exact. In a chain it lasts for `span`,
     and the noise of its two middle sites does not see beyond it: that is a further splitting, with an
     error of its own. What fits no block is left to the heuristic.
@@ -38,12 +45,18 @@ class Block(Scheme):
         whole: The weight of the whole block's Rényi-2 entropy, beside the entropies of its halves.
         index: The Rényi index of the halves: 0.5, 1 or 2.
         start: Where the search begins: at the "heuristic"'s own choices, or at "random".
-        steps: Of the search.
-        levels: The most that the block's ancillas keep. Rarer states of theirs are measured at once.
+        steps: The number of the search's gradient steps.
+        levels: The most levels that the block's ancillas keep. Rarer states of theirs are measured at once.
 
-    >>> circuit = ur.RandomCircuit(4, ur.dephasing(0.1), depth=3)
-    >>> ur.simulate(circuit, ur.Block(m=1), trajectories=2, workers=1).trajectories
-    2
+    Here the two qubits of a Bell pair are each dephased. Their entropy is ln 2 before that:
+
+    >>> noise = ur.dephasing(0.3)
+    >>> pair = ur.Circuit(2, [(noise, 0), (noise, 1)], initial=[1, 0, 0, 1])
+    >>> for scheme in ur.Minimal(), ur.Block(m=1):
+    ...     result = ur.simulate(pair, scheme, trajectories=4, workers=1)
+    ...     print(round(result.mean["entropy"].item(), 1))
+    0.7
+    0.2
     """
 
     m: int = 2
@@ -59,44 +72,71 @@ class Block(Scheme):
         checks.set_fields(
             self,
             m=checks.integer("m", self.m, 1),
-            span=None if self.span is None else checks.real("span", self.span, 0),
             whole=checks.real("whole", self.whole),
             steps=checks.integer("steps", self.steps, 0),
             levels=checks.integer("levels", self.levels, 1),
         )
+        if self.span is not None:
+            checks.set_fields(self, span=checks.real("span", self.span, 0))
         if self.index not in (0.5, 1, 2):
             raise ValueError(f"index must be 0.5, 1 or 2, not {self.index!r}.")
         if self.start not in ("heuristic", "random"):
             raise checks.unknown("start", self.start, ["heuristic", "random"])
 
     def regroup(self, model: Model) -> Model:
-        """Return the model in blocks. A density engine can run that too."""
+        """Return the model in blocks. A density engine can run that too, and so show any error of theirs.
+
+        Args:
+            model: A `Chain`, or any circuit.
+
+        >>> import numpy as np
+        >>> circuit = ur.RandomCircuit(4, ur.dephasing(0.1), depth=3, gate_seed=0)
+        >>> exact = {"engine": ur.DensityMatrix(), "keep_states": True}
+        >>> in_blocks = ur.simulate(ur.Block(m=2).regroup(circuit), **exact)
+        >>> np.allclose(in_blocks.states[0], ur.simulate(circuit, **exact).states[0])
+        True
+        """
         levels = model.dimension ** min(2 * self.m, model.size, 64)
-        if levels > (most := windows.MOST_LEVELS if isinstance(model, Chain) else MOST_LEVELS):
+        most = windows.MOST_LEVELS if isinstance(model, Chain) else MOST_LEVELS
+        if levels > most:
             raise ValueError(
                 f"a block with m = {self.m} has {levels} levels, and the limit is {most}. Lower m."
             )
         return _Regrouped(
-            **{name: getattr(model, name) for name in _SHARED}, model=model, m=self.m, span=self.span
+            size=model.size,
+            dimension=model.dimension,
+            periodic=model.periodic,
+            random=model.random,
+            tensors=model.tensors,
+            grid=model.grid,
+            all_channels=model.all_channels,
+            model=model,
+            m=self.m,
+            span=self.span,
         )
 
     def operator(self, block: Joint, rho: Matrix, uniforms: Reals) -> Matrix:
-        """Return the Kraus operator that acts on a block in the state `rho`, scaled to keep the norm."""
+        """Draw the Kraus operator that acts on a block in the state `rho`, scaled to keep the norm."""
         kraus = self.operators(block, rho, uniforms[:-1])
-        chances = register.probabilities(kraus, rho)
-        outcome = draw_index(chances, uniforms[-1])
-        return kraus[outcome] / np.sqrt(chances[outcome])
+        probabilities = register.probabilities(kraus, rho)
+        outcome = draw_index(probabilities, uniforms[-1])
+        return kraus[outcome] / np.sqrt(probabilities[outcome])
 
     def operators(self, block: Joint, rho: Matrix, uniforms: Reals) -> Operators:
         """Return the set that the search finds, once `uniforms` have settled the ancillas' rare states."""
         from unraveling._fast import block_cost
 
-        d, root = round(len(rho) ** (1 / len(block.sites))), register.square_root(rho)
+        d = round(len(rho) ** (1 / len(block.sites)))
+        root = register.square_root(rho)
         kraus = register.kept(block, d, rho, root, self.levels, uniforms)
-        outcomes = -(-3 * len(kraus) // 2)
-        paths = register.heuristic_passes(block, d, root, outcomes) if self.start == "heuristic" else None
-        cost = block_cost.Entropies(d ** (len(block.sites) // 2), self.index, self.whole)
-        return np.tensordot(descent.descend(cost, kraus @ root, outcomes, paths, self.steps), kraus, 1)
+        outcomes = math.ceil(1.5 * len(kraus))
+        start = None
+        if self.start == "heuristic":
+            start = register.heuristic_passes(block, d, root, outcomes)
+        left_levels = d ** (len(block.sites) // 2)
+        cost = block_cost.Entropies(left_levels, self.index, self.whole)
+        U = descent.descend(cost, kraus @ root, outcomes, start, self.steps)
+        return np.tensordot(U, kraus, 1)  # K'_a = Σ_b U_ab K_b
 
     def kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
         return Heuristic().kraus(channel, rho)
@@ -108,11 +148,10 @@ class Block(Scheme):
         return Heuristic().compile(channel, num_sites)
 
 
-_SHARED = "size", "dimension", "periodic", "random", "tensors", "grid", "all_channels"
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Regrouped(Model):
+    """The same process as `model`, with its steps in blocks."""
+
     size: int
     dimension: int
     periodic: bool
@@ -120,12 +159,14 @@ class _Regrouped(Model):
     tensors: tuple[Matrix, ...]
     grid: Reals
     all_channels: tuple[Channel, ...]
-    model: Any
+    model: Model
     m: int
     span: float | None
 
     def steps(self, rng: np.random.Generator) -> Iterable[Step]:
-        return diamonds.regrouped(self.model, self.m, rng) if self.random else self._fixed
+        if self.random:
+            return diamonds.regrouped(self.model, self.m, rng)
+        return self._fixed
 
     @cached_property
     def _fixed(self) -> list[Step]:

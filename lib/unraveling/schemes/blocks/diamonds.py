@@ -1,7 +1,7 @@
-"""A circuit in blocks. In brickwork they come out as the paper's diamonds."""
+"""A circuit in blocks. In brickwork they come out as the diamonds of the paper's "Discussion"."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import cycle
 
 import numpy as np
@@ -12,82 +12,122 @@ from unraveling.models.model import Joint, Model, Operation, Step, operations
 
 
 def regrouped(model: Model, m: int, rng: np.random.Generator) -> list[Step]:
-    """A block acts in the step in which it ends. Until then, its first part closes each step."""
-    times, singles = [], []
+    """Return the steps in blocks. A block acts in the step in which it ends.
+
+    Until then, its first part closes each step, so that the state is measured at the right time.
+    """
     steps = list(model.steps(rng))
+    singles: list[Operation] = []  # each gate with its noise
+    times: list[int] = []  # the step of each
     for time, step in enumerate(steps):
-        for layer in step.layers:
-            own = (
-                [layer]
-                if isinstance(layer, Operation)
-                else [each for each, _ in operations(layer, model.size)]
-            )
-            singles += own
-            times += [time] * len(own)
-    layers: list[list[Operation]] = [[] for _ in model.grid[1:]]
-    closing: list[list[Operation]] = [[] for _ in layers]
-    free = dict.fromkeys(range(model.size), 0)  # the step in which a site's last block ends
-    for sites, members in _blocks([each.sites for each in singles], model, m):
-        end = max(*(times[k] for k in members), *(free[site] for site in sites))
-        free |= dict.fromkeys(sites, end)
-        layers[end].append(_joined(sites, [singles[k] for k in members], model.dimension))
+        for operation in _operations(step, model.size):
+            singles.append(operation)
+            times.append(time)
+
+    acting: list[list[Operation]] = [[] for _ in steps]
+    unfinished: list[list[Operation]] = [[] for _ in steps]
+    last_end = dict.fromkeys(range(model.size), 0)  # the step in which a site's last block ends
+    for sites, members in _blocks([single.sites for single in singles], model, m):
+        end = max([times[k] for k in members] + [last_end[site] for site in sites])
+        last_end |= dict.fromkeys(sites, end)
+        acting[end].append(_joined(sites, [singles[k] for k in members], model.dimension))
         for k in members:
             for time in range(times[k], end):
-                closing[time].append(singles[k])
+                unfinished[time].append(singles[k])
     return [
-        Step(tuple(own), (*rest, *step.closing))
-        for own, rest, step in zip(layers, closing, steps, strict=True)
+        Step(tuple(acting[time]), closing=(*unfinished[time], *step.closing))
+        for time, step in enumerate(steps)
     ]
+
+
+def _operations(step: Step, size: int) -> Iterator[Operation]:
+    for layer in step.layers:
+        if isinstance(layer, Operation):
+            yield layer
+        else:
+            for operation, _ in operations(layer, size):
+                yield operation
+
+
+class _Queues:
+    """The operations that still wait at each site, in their order. Each is known by its index."""
+
+    def __init__(self, supports: list[Sites], size: int) -> None:
+        self.supports = supports
+        self.waiting: list[deque[int]] = [deque() for _ in range(size)]
+        for k, sites in enumerate(supports):
+            for site in sites:
+                self.waiting[site].append(k)
+
+    def ready(self, sites: Iterable[int]) -> list[int]:
+        """Return the operations that touch these sites, and are next in line on all of their own."""
+        heads = dict.fromkeys(self.waiting[site][0] for site in sites if self.waiting[site])
+        return [k for k in heads if all(self.waiting[site][0] == k for site in self.supports[k])]
+
+    def remove(self, k: int) -> None:
+        for site in self.supports[k]:
+            self.waiting[site].popleft()
+
+    def take_within(self, tile: Sites, most_gates: int) -> list[int]:
+        """Remove and return all that can act within a tile, with at most so many gates on two sites."""
+        members: list[int] = []
+        gates = 0
+        while True:
+            candidates = [k for k in self.ready(tile) if _fits(self.supports[k], tile)]
+            if gates >= most_gates:
+                candidates = [k for k in candidates if len(self.supports[k]) == 1]
+            if not candidates:
+                return members
+            earliest = min(candidates)
+            self.remove(earliest)
+            members.append(earliest)
+            gates += len(self.supports[earliest]) - 1
 
 
 def _blocks(supports: list[Sites], model: Model, m: int) -> Iterator[tuple[Sites, list[int]]]:
-    """Tile the sites in two ways by turns, and let each tile take all that is next in line within it."""
-    size, ring = model.size, model.periodic and model.size % (2 * m) == 0
-    waiting = [deque(k for k, sites in enumerate(supports) if site in sites) for site in range(size)]
-    tilings = [
-        [
-            tuple(site % size for site in range(first, first + 2 * m) if ring or 0 <= site < size)
-            for first in range(shift, size + shift * ring, 2 * m)
-        ]
-        for shift in (0, -m)
-    ]
-
-    def fits(k: int, tile: Sites) -> bool:
-        return (
-            supports[k][0] in tile and supports[k] == tile[tile.index(supports[k][0]) :][: len(supports[k])]
-        )
-
-    def ready(sites: Sites) -> Iterator[int]:
-        heads = dict.fromkeys(waiting[site][0] for site in sites if waiting[site])
-        return (k for k in heads if all(waiting[site][0] == k for site in supports[k]))
-
-    def taken(k: int) -> int:
-        for site in supports[k]:
-            waiting[site].popleft()
-        return k
-
-    for tiles in cycle(tilings):
-        if not any(waiting):
+    """Yield each block's sites and operations. Two tilings take turns, and a tile takes all that it can."""
+    queues = _Queues(supports, model.size)
+    aligned = _tiling(model, m, shift=0)
+    shifted = _tiling(model, m, shift=-m)
+    for tiling in cycle([aligned, shifted]):
+        if not any(queues.waiting):
             return
-        for tile in tiles:
-            members: list[int] = []
-            gates = 0
-            while inside := [
-                k for k in ready(tile) if fits(k, tile) and (gates < m * m or not supports[k][1:])
-            ]:
-                members.append(taken(min(inside)))
-                gates += len(supports[members[-1]]) - 1
+        for tile in tiling:
+            members = queues.take_within(tile, most_gates=m * m)
             if members:
-                places = [tile.index(site) for k in members for site in supports[k]]
-                yield tile[min(places) : max(places) + 1], members
-        for k in list(ready(tuple(range(size)))):
-            if not any(fits(k, tile) for tiles in tilings for tile in tiles):
-                yield supports[k], [taken(k)]
+                used = [tile.index(site) for k in members for site in supports[k]]
+                yield tile[min(used) : max(used) + 1], members
+        for k in queues.ready(range(model.size)):
+            if not any(_fits(supports[k], tile) for tile in aligned + shifted):  # such as a distant pair
+                queues.remove(k)
+                yield supports[k], [k]
+
+
+def _tiling(model: Model, m: int, shift: int) -> list[Sites]:
+    """Return tiles of 2m sites from `shift` on. They wrap round a ring that they fit, or are cut off."""
+    size = model.size
+    width = 2 * m
+    if model.periodic and size % width == 0:
+        firsts = range(shift, size + shift, width)
+        return [tuple(site % size for site in range(first, first + width)) for first in firsts]
+    return [tuple(range(max(first, 0), min(first + width, size))) for first in range(shift, size, width)]
+
+
+def _fits(sites: Sites, tile: Sites) -> bool:
+    """Say whether the sites follow one another within a tile."""
+    if sites[0] not in tile:
+        return False
+    first = tile.index(sites[0])
+    return sites == tile[first : first + len(sites)]
 
 
 def _joined(sites: Sites, members: list[Operation], dimension: int) -> Operation:
-    placed = [
-        (channel, tuple(each.sites[leg] for leg in legs)) for each in members for channel, legs in each.stages
-    ]
+    """Return the members as one operation. It is a `Joint` if there is anything to choose jointly."""
+    placed = []
+    for member in members:
+        for channel, legs in member.stages:
+            placed.append((channel, tuple(member.sites[leg] for leg in legs)))
     operation = fusion.operation(sites, placed, dimension)
-    return Joint(*operation) if len(sites) > 1 and operation.outcomes > 1 else operation
+    if len(sites) > 1 and operation.outcomes > 1:
+        return Joint(*operation)
+    return operation

@@ -12,13 +12,14 @@ import numpy as np
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.models.fusion import embedded
-from unraveling.models.model import Joint
+from unraveling.models.model import Joint, Stage
 from unraveling.schemes.heuristic import Heuristic
 from unraveling.schemes.scheme import CompiledRule
 from unraveling.seeds import draw_index
 
 
 def square_root(rho: Matrix) -> Matrix:
+    """Return R with ρ ≈ RR†."""
     # A search amplifies rounding errors. Without their last digits, all engines ask the same question.
     weights, vectors = np.linalg.eigh((rho / rho.trace().real).round(7) + 0.0)
     return vectors * np.sqrt(weights.clip(0))
@@ -26,16 +27,17 @@ def square_root(rho: Matrix) -> Matrix:
 
 def kept(block: Joint, d: int, rho: Matrix, root: Matrix, levels: int, uniforms: Reals) -> Operators:
     """Return the at most `levels` operators that are still to be chosen among. ρ ≈ root root†."""
-    kraus, remaining = np.eye(len(rho), dtype=complex)[None], iter(uniforms)
+    kraus = np.eye(len(rho), dtype=complex)[None]
+    remaining = iter(uniforms)
     for stage in block.stages:
-        if noisy := len(stage.channel.kraus) > 1:
-            stage, uniform = stage._replace(channel=_minimal(stage.channel)), next(remaining)
-        kraus = (embedded(stage, len(block.sites), d)[:, None] @ kraus).reshape(-1, *rho.shape)
-        if noisy and len(kraus) > levels:
-            kraus = _by_weight(kraus, root)
-            chances = probabilities(kraus, rho)
-            rare = draw_index(np.r_[chances[:levels].sum(), chances[levels:]], uniform)
-            kraus = kraus[levels + rare - 1, None] if rare else kraus[:levels]
+        if len(stage.channel.kraus) == 1:
+            kraus = _followed_by(kraus, stage, len(block.sites), d)
+            continue
+        minimal = stage._replace(channel=_minimal(stage.channel))
+        kraus = _followed_by(kraus, minimal, len(block.sites), d)
+        uniform = next(remaining)  # each channel has its own, needed or not
+        if len(kraus) > levels:
+            kraus = _likeliest_or_one(_by_weight(kraus, root), rho, levels, uniform)
     return _by_weight(kraus, root)
 
 
@@ -49,26 +51,45 @@ def heuristic_passes(block: Joint, d: int, root: Matrix, count: int) -> Operator
         if len(stage.channel.kraus) == 1:
             states = embedded(stage, len(block.sites), d) @ states
             continue
-        if len(stage.legs) > 1 or not (rule := _rule(stage.channel)):
+        rule = _rule(stage.channel) if len(stage.legs) == 1 else None
+        if rule is None:
             return None
-        view = states.reshape(count, d ** stage.legs[0], d, -1)
-        rows = view.swapaxes(1, 2).reshape(count, d, -1)
-        marginals = rows @ rows.conj().mT
-        sets = follow_each(rule.address, rule.kraus, marginals)
-        chances = probabilities(sets, marginals[:, None])
-        chosen = np.arange(count), draw_index(chances, rng.random(count))
-        rows = sets[chosen] / np.sqrt(chances[chosen])[:, None, None] @ rows
-        states = rows.reshape(count, d, view.shape[1], -1).swapaxes(1, 2).reshape(states.shape)
+        before = d ** stage.legs[0]
+        rows = states.reshape(count, before, d, -1).swapaxes(1, 2).reshape(count, d, -1)  # (pass, site, rest)
+        rhos = rows @ rows.conj().mT
+        kraus = follow_each(rule.address, rule.kraus, rhos)  # (pass, outcome, d, d)
+        p = probabilities(kraus, rhos[:, None])
+        drawn = np.arange(count), draw_index(p, rng.random(count))
+        rows = kraus[drawn] / np.sqrt(p[drawn])[:, None, None] @ rows
+        states = rows.reshape(count, d, before, -1).swapaxes(1, 2).reshape(states.shape)
     return states
 
 
 def probabilities(kraus: Operators, rho: Matrix) -> Reals:
+    """Return the outcomes' probabilities tr(K_a ρ K_a†), Eq. :eq:`born`."""
     return np.vecdot(kraus, kraus @ rho).real.sum(axis=-1).clip(0)
 
 
+def _followed_by(kraus: Operators, stage: Stage, width: int, d: int) -> Operators:
+    """Return the product of each of a stage's operators with each of those so far."""
+    products = embedded(stage, width, d)[:, None] @ kraus
+    return products.reshape(-1, *kraus.shape[1:])
+
+
+def _likeliest_or_one(kraus: Operators, rho: Matrix, levels: int, uniform: float) -> Operators:
+    """Draw between the first `levels` operators together, and each of the others alone."""
+    p = probabilities(kraus, rho)
+    outcome = draw_index(np.array([p[:levels].sum(), *p[levels:]]), uniform)
+    if outcome == 0:
+        return kraus[:levels]
+    return kraus[levels + outcome - 1][None]
+
+
 def _by_weight(kraus: Operators, root: Matrix) -> Operators:
+    """Return the operators in the eigenbasis of the ancillas' state, the likeliest first."""
     states = (kraus @ root).reshape(len(kraus), -1)
-    return np.tensordot(np.linalg.eigh(states @ states.conj().T)[1][:, ::-1].conj().T, kraus, 1)
+    _, vectors = np.linalg.eigh(states @ states.conj().T)
+    return np.tensordot(vectors[:, ::-1].conj().T, kraus, 1)
 
 
 def _minimal(channel: Channel) -> Channel:

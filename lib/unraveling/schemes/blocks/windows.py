@@ -7,9 +7,9 @@ the Hamiltonian carries it in half a window. That channel is formed with the Ham
 
 import math
 from collections.abc import Iterator
-from functools import cache, reduce
-from itertools import chain as joined
+from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,105 +22,160 @@ from unraveling.models.model import Joint, Layer, Operation, Stage, Step
 
 MOST_LEVELS = 16  # of a block, whose superoperator is formed
 MOST_LEAK = 0.05  # relative, in the Frobenius norm
-Slices = tuple[tuple[bytes, float, tuple[Stage, ...]], ...]  # each step's Hamiltonian, length and half noise
+
+
+class _Tile(NamedTuple):
+    """A block's sites, and the middle ones whose noise it takes."""
+
+    sites: Sites
+    noisy: Sites
+
+
+class _Slice(NamedTuple):
+    """One step within a block. It can be hashed, so that equal blocks share their channel."""
+
+    hamiltonian: bytes
+    dt: float
+    noise: tuple[Stage, ...]  # of half the step
 
 
 def regrouped(chain: Chain, m: int, span: float | None) -> Iterator[Step]:
-    """A window acts in its last step. The steps before that are closed by the chain's own."""
-    steps, channel = chain.steps(), cache(_channel)
-    count = max(1, round(min(longest_span(chain, m) if span is None else span, chain.time) / chain.dt))
-    if count == 1:  # there are no times to join
+    """Yield the steps in windows. A window acts in its last step, and the chain's own close those before."""
+    steps = chain.steps()
+    if span is None:
+        span = longest_span(chain, m)
+    steps_per_window = max(1, round(min(span, chain.time) / chain.dt))
+    if steps_per_window == 1:  # there are no times to join
         yield from steps
         return
-    for number, first in enumerate(range(0, len(steps), count)):
-        window = range(first, min(first + count, len(steps)))
+    block_channel = cache(_block_channel)
+    tiles = _tiles(chain, m)
+    for first in range(0, len(steps), steps_per_window):
+        window = range(first, min(first + steps_per_window, len(steps)))
         for k in window[:-1]:
-            yield Step((), (*joined(*(step.layers for step in steps[first : k + 1])), *steps[k].closing))
-        middle, blocks = first + (len(window) + 1) // 2, []
-        for sites, noisy in _tiles(chain, m)[:: -1 if number % 2 else 1]:  # to and fro, so errors cancel
+            yield Step((), closing=(*_layers(steps[first : k + 1]), *steps[k].closing))
+
+        middle = first + (len(window) + 1) // 2
+        blocks: list[Operation] = []
+        for sites, noisy in tiles:
             slices = tuple(_slice(chain, k, sites, noisy) for k in window)
-            stage = Stage(
-                channel(slices, middle - first, len(sites), chain.dimension), tuple(range(len(sites)))
-            )
-            if len(stage.channel.kraus) > 1:
-                blocks.append((Joint if len(sites) > 1 else Operation)(sites, (stage,)))
+            channel = block_channel(slices, middle - first, len(sites), chain.dimension)
+            if len(channel.kraus) > 1:
+                kind = Joint if len(sites) > 1 else Operation
+                blocks.append(kind(sites, (Stage(channel, legs=tuple(range(len(sites)))),)))
+        tiles.reverse()  # to and fro, so that errors cancel
+
         # The gates that the next step has merged into its own must be complete while the noise acts.
-        (closing,) = steps[middle - 1].closing
-        assert isinstance(closing, Layer)
-        before, after = (_noiseless(steps[a:b]) for a, b in [(first, middle), (middle, window.stop)])
-        inverse = closing._replace(gates=closing.gates.conj().mT)
-        yield Step((*before, closing, *blocks, inverse, *after), steps[window[-1]].closing)
+        (finish,) = steps[middle - 1].closing
+        assert isinstance(finish, Layer)
+        undo = finish._replace(gates=finish.gates.conj().mT)
+        before = _noiseless(steps[first:middle])
+        after = _noiseless(steps[middle : window.stop])
+        yield Step((*before, finish, *blocks, undo, *after), steps[window[-1]].closing)
 
 
 def longest_span(chain: Chain, m: int) -> float:
     """Return the time, up to m²/4J, for which no jump spreads beyond its block by more than `MOST_LEAK`."""
-    span, d, seen = m * m / 4 / max(chain.energy_scale, 1e-100), chain.dimension, set()
+    span = m * m / 4 / max(chain.energy_scale, 1e-100)
+    d = chain.dimension
+    seen = set()
     for (sites, noisy), step in product(_tiles(chain, m), range(len(chain.grid) - 1)):
-        before, after = (
-            [i % chain.size] * (chain.periodic or 0 <= i < chain.size) for i in (sites[0] - 1, sites[-1] + 1)
-        )
-        wider = (*before, *sites, *after)
-        if len(sites) == chain.size or (key := _slice(chain, step, wider, noisy)) in seen:
+        if len(sites) == chain.size:
             continue
-        seen.add(key)
-        inner = padded(chain.hamiltonian_on(sites, step), d, len(before), len(after))
-        both = np.array([chain.hamiltonian_on(wider, step), inner])
-        jumps = np.concatenate(
-            [embedded(s._replace(channel=s.channel.minimal()), len(wider), d)[1:] for s in key[2]]
-        )
+        left = _existing(chain, sites[0] - 1)
+        right = _existing(chain, sites[-1] + 1)
+        wider = left + sites + right
+        surroundings = _slice(chain, step, wider, noisy)
+        if surroundings in seen:
+            continue
+        seen.add(surroundings)
+        inner = padded(chain.hamiltonian_on(sites, step), d, len(left), len(right))
+        hamiltonians = np.array([chain.hamiltonian_on(wider, step), inner])
+        minimal = [stage._replace(channel=stage.channel.minimal()) for stage in surroundings.noise]
+        jumps = np.concatenate([embedded(stage, len(wider), d)[1:] for stage in minimal])
         while span > chain.dt:
-            true, confined = (u @ jumps @ u.conj().T for u in exponential(both, span / 2))
+            true, confined = (U @ jumps @ U.conj().T for U in exponential(hamiltonians, span / 2))
             if np.linalg.norm(true - confined) <= MOST_LEAK * np.linalg.norm(jumps):
                 break
             span *= 0.9
     return span
 
 
-def _tiles(chain: Chain, m: int) -> list[tuple[Sites, Sites]]:
-    """Return each block's sites, and the middle ones whose noise it takes."""
-    size, ring, tiles = chain.size, chain.periodic and chain.size >= 2 * m, []
-    for left in range(0 if ring or m % 2 else -1, size, 2):
-        sites = tuple(i % size for i in range(left - m + 1, left + m + 1) if ring or 0 <= i < size)
-        noisy = tuple(i for i in (left, left + 1) if 0 <= i < size)
-        tiles.append((tuple(range(size)) if chain.periodic and not ring else sites, noisy))
+def _existing(chain: Chain, site: int) -> Sites:
+    """Return the site, taken round a ring, or none if it lies beyond an open end."""
+    if chain.periodic or 0 <= site < chain.size:
+        return (site % chain.size,)
+    return ()
+
+
+def _tiles(chain: Chain, m: int) -> list[_Tile]:
+    """Return a block of 2m sites about each of the pairs into which the chain falls."""
+    size = chain.size
+    wraps = chain.periodic and size >= 2 * m
+    first = 0 if wraps or m % 2 == 1 else -1
+    tiles = []
+    for left in range(first, size, 2):
+        around = range(left - m + 1, left + m + 1)
+        if wraps:
+            sites = tuple(site % size for site in around)
+        elif chain.periodic:  # a ring that is smaller than a block
+            sites = tuple(range(size))
+        else:
+            sites = tuple(site for site in around if 0 <= site < size)
+        noisy = tuple(site for site in (left, left + 1) if 0 <= site < size)
+        tiles.append(_Tile(sites, noisy))
     return tiles
 
 
-def _slice(chain: Chain, step: int, sites: Sites, noisy: Sites) -> tuple[bytes, float, tuple[Stage, ...]]:
+def _slice(chain: Chain, step: int, sites: Sites, noisy: Sites) -> _Slice:
     start, end = chain.grid[step : step + 2]
     channels = chain.channels((start + end) / 2)
-    stages = tuple(Stage(channels[site], (sites.index(site),)) for site in noisy)
-    return chain.hamiltonian_on(sites, step).tobytes(), round(end - start, step_decimals(chain)), stages
+    return _Slice(
+        hamiltonian=chain.hamiltonian_on(sites, step).tobytes(),
+        dt=round(end - start, step_decimals(chain)),
+        noise=tuple(Stage(channels[site], legs=(sites.index(site),)) for site in noisy),
+    )
 
 
 def step_decimals(chain: Chain) -> int:
-    """Equal steps are rounded to share their channel. With times in seconds that takes more decimals."""
-    return 12 if chain.dt >= 1e-6 else 9 - math.floor(math.log10(chain.dt))
+    """Return the decimals to which steps are rounded, so that equal ones share their channel."""
+    if chain.dt >= 1e-6:
+        return 12
+    return 9 - math.floor(math.log10(chain.dt))  # as for times in seconds
 
 
-def _channel(slices: Slices, middle: int, width: int, d: int) -> Channel:
-    """Return U₂† (the noisy evolution) U₁†, where U₁ and U₂ are the two halves without noise."""
-    levels, maps, gates = d**width, [], []
+def _block_channel(slices: tuple[_Slice, ...], middle: int, width: int, d: int) -> Channel:
+    """Return U₂† (the noisy evolution) U₁†, where U₁ and U₂ are the window's two halves without noise."""
+    levels = d**width
+    noisy_evolution = []
+    gates = []
     for hamiltonian, dt, stages in slices:
-        half = exponential(np.frombuffer(hamiltonian, complex).reshape(1, levels, levels), dt / 2)[0]
-        noise = [Channel(embedded(stage, width, d)).superoperator for stage in stages]
-        maps += [_map(half), *noise, *noise, _map(half)]
-        gates.append(half @ half)
-    first, second = (_product(own, levels).conj().T for own in (gates[:middle], gates[middle:]))
-    whole = _product([_map(first), *maps, _map(second)], levels**2)
-    return Channel(kraus_of(whole.reshape([levels] * 4)))
+        half_gate = exponential(np.frombuffer(hamiltonian, complex).reshape(1, levels, levels), dt / 2)[0]
+        half_noise = [Channel(embedded(stage, width, d)).superoperator for stage in stages]
+        noisy_evolution += [_superoperator(half_gate), *half_noise, *half_noise, _superoperator(half_gate)]
+        gates.append(half_gate @ half_gate)
+    undo_first = _superoperator(_product(gates[:middle], levels).conj().T)
+    undo_second = _superoperator(_product(gates[middle:], levels).conj().T)
+    whole = _product([undo_first, *noisy_evolution, undo_second], levels**2)
+    return Channel(kraus_of(whole.reshape(levels, levels, levels, levels)))
 
 
-def _map(gate: Matrix) -> Matrix:
+def _superoperator(gate: Matrix) -> Matrix:
     return np.kron(gate, gate.conj())
 
 
 def _product(matrices: list[Matrix], size: int) -> Matrix:
-    """The first acts first."""
-    return reduce(lambda done, matrix: matrix @ done, matrices, np.eye(size, dtype=complex))
+    """Return the product in which the first matrix acts first."""
+    result: Matrix = np.eye(size, dtype=complex)
+    for matrix in matrices:
+        result = matrix @ result
+    return result
 
 
-def _noiseless(steps: list[Step]) -> Iterator[Layer | Operation]:
-    """Jumps on bonds stay where they are."""
-    for layer in joined(*(step.layers for step in steps)):
-        yield layer._replace(noise=None) if isinstance(layer, Layer) else layer
+def _layers(steps: list[Step]) -> list[Layer | Operation]:
+    return [layer for step in steps for layer in step.layers]
+
+
+def _noiseless(steps: list[Step]) -> list[Layer | Operation]:
+    """Return the layers without their noise on sites. Jumps on bonds stay where they are."""
+    return [layer._replace(noise=None) if isinstance(layer, Layer) else layer for layer in _layers(steps)]
