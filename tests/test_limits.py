@@ -22,7 +22,7 @@ from unraveling.runs import job
 from unraveling.runs.parallel import estimate, resources, schedule
 from unraveling.runs.store import folder as store
 from unraveling.runs.store.folder import Store
-from unraveling.runs.study import toml
+from unraveling.runs.study import quantities
 from unraveling.runs.study.sweep import points_of
 
 CHAIN = """
@@ -113,7 +113,7 @@ def test_a_study_refuses_before_the_first_step(no_steps, axis, options, message)
 def test_the_command_refuses_and_writes_nothing(
     no_steps, tmp_path, monkeypatch, capsys, text, flags, message
 ):
-    monkeypatch.setattr(toml, "MOST_NUMBERS", 120_000)  # which is reached sooner
+    monkeypatch.setattr(quantities, "MOST_NUMBERS", 120_000)  # which is reached sooner
     assert command("run", study_file(tmp_path, text), "--store", tmp_path / "store", *flags) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "store").exists()

@@ -72,6 +72,39 @@ def test_a_file_states_ragged_grids_over_channels_and_engines(tmp_path):
     assert found[3][1] == points(ur.Study(circuit, engine=ur.MPS(2)))[0][1]
 
 
+@pytest.mark.parametrize(
+    ("engine", "grid"),
+    [('{ kind = "tenpy", max_bond = 2 }', ""), ('"TeNPy"', "max_bond = 2")],
+    ids=["table", "grid"],
+)
+def test_a_file_runs_on_tenpy(tmp_path, engine, grid):
+    text = f"""
+    engine = {engine}
+    observables = "Z"
+    trajectories = 2
+    model = {{ kind = "random-circuit", size = 3, noise = "dephasing", rate = 0.2, depth = 3 }}
+    [grid]
+    {grid}
+    """
+    study = ur.load_study(study_file(tmp_path, text))
+    ((_, point),) = points_of(study, None)
+    assert point.job.engine == ur.TeNPy(2)
+    circuit = ur.RandomCircuit(3, ur.dephasing(0.2), depth=3)
+    exact = ur.simulate(circuit, observables="Z", trajectories=2, plain=True).samples["Z"]
+    np.testing.assert_allclose(study.run(workers=1)["Z"].squeeze(), exact.squeeze(), atol=1e-9)
+
+
+def test_a_file_takes_arithmetic_with_its_parameters(tmp_path):
+    text = """
+    scheme = { kind = "spin-model", phi = "PI / 4" }
+    grid = { lambda = [0.5, "1 / 4"], size = 2 }
+    model = { kind = "chain", hamiltonian = ["X", "(size + 1) * lambda"], time = "-lambda + 1" }
+    """
+    found = [key for _, key, *_ in read(tmp_path, text)]
+    chains = [ur.Chain(size=2, hamiltonian=[("X", 3 * h)], time=1 - h) for h in (0.5, 0.25)]
+    assert found == [points(ur.Study(chain, scheme=ur.SpinModel(np.pi / 4)))[0][1] for chain in chains]
+
+
 def test_a_file_states_kraus_operators_and_options_of_schemes(tmp_path):
     text = """
     scheme = ["minimal", { kind = "spin-model", phi = 0 }]
@@ -149,6 +182,8 @@ def test_a_number_is_a_list_of_one(tmp_path):
         (SWEEP, "[0.1, 0.25]", "{ from = 0, to = 1, step = 2e-5 }", "200,004 points"),
         (SWEEP, "[0.1, 0.25]", "[" * 5000 + "]" * 5000, "nested too deeply"),
         (SWEEP, "seed", "#" * 2**20 + "\nseed", "up to 1,048,576 bytes"),
+        (SWEEP, 'depth = "2 * size"', "depth = 2020-01-01", "must be a number"),
+        (SWEEP, "[4, 6]", '["6 2"]', "must be a number.*not '6 2'"),
         (CHAIN, "cutoff", "cutof", "Did you mean 'cutoff'"),
         (CHAIN, 'name = "n", ', "", "needs a name"),
         (CHAIN, 'name = "n", ', 'nme = "n", ', "Did you mean 'name'"),

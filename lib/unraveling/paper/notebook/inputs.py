@@ -2,24 +2,16 @@
 
 import ast
 import math
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from unraveling import checks
+from unraveling import arithmetic, checks
 from unraveling.analysis.notation import listed
 from unraveling.schemes.named import NAMED
 
 Converter = Callable[[str, Any], Any]  # from a parameter's name and its raw value
 
 _HEADING = "# Parameters"  # papermill starts the cell that it injects with this, and so do the notebooks
-_CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_ARITHMETIC = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
 
 
 def parameters(namespace: dict[str, Any], /, **converters: Converter) -> None:
@@ -28,11 +20,15 @@ def parameters(namespace: dict[str, Any], /, **converters: Converter) -> None:
     Only the parameters cell that ran last is read, so a reader's own variables are never mistaken for one.
     """
     cells = [cell for cell in namespace.get("In", []) if cell.startswith(_HEADING)]
-    for node in ast.walk(ast.parse(cells[-1] if cells else "")):
-        assigned = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id
-        if assigned and assigned not in converters and not assigned.startswith("PAPERMILL_"):
-            raise checks.unknown("parameter", assigned, converters)
+    for name in _assigned_names(cells[-1] if cells else ""):
+        if name not in converters and not name.startswith("PAPERMILL_"):
+            raise checks.unknown("parameter", name, converters)
     namespace.update({name: convert(name, namespace[name]) for name, convert in converters.items()})
+
+
+def _assigned_names(source: str) -> list[str]:
+    names = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name)]
+    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
 
 
 def real(least: float = -math.inf, most: float = math.inf, *, infinite: bool = False) -> Converter:
@@ -40,12 +36,16 @@ def real(least: float = -math.inf, most: float = math.inf, *, infinite: bool = F
 
     def convert(name: str, value: object) -> float:
         number = _number(value)
-        return math.inf if infinite and number == math.inf else checks.real(name, number, least, most)
+        if infinite and number == math.inf:
+            return math.inf
+        return checks.real(name, number, least, most)
 
     return convert
 
 
 def integer(least: int, most: float = math.inf, *, multiple_of: int = 1) -> Converter:
+    """Accept a whole number, or text such as "1e3"."""
+
     def convert(name: str, value: object) -> int:
         number = checks.integer(name, _number(value), least)
         if number > most:
@@ -71,6 +71,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(options: Iterable[str]) -> Converter:
+    """Accept one of these names."""
     known = list(options)
 
     def convert(name: str, value: object) -> str:
@@ -82,11 +83,13 @@ def choice(options: Iterable[str]) -> Converter:
 
 
 def among(numbers: Sequence[float]) -> Converter:
+    """Accept one of these numbers."""
+
     def convert(name: str, value: object) -> float:
-        if (number := _number(value)) not in numbers:
-            raise ValueError(
-                f"{name} must be one of {listed(f'{each:g}' for each in numbers)}, not {value!r}."
-            )
+        number = _number(value)
+        if number not in numbers:
+            known = listed(f"{each:g}" for each in numbers)
+            raise ValueError(f"{name} must be one of {known}, not {value!r}.")
         return numbers[numbers.index(number)]
 
     return convert
@@ -99,26 +102,35 @@ def many(each: Converter, *, least: int = 1, distinct: bool = True) -> Converter
     """Accept a list, a single value, or text such as "[4, 8]" and "conventional,heuristic"."""
 
     def convert(name: str, value: Any) -> list[Any]:
-        if isinstance(value, str):
-            value = [item.strip(" '\"") for item in value.strip().strip("[]").split(",") if item.strip()]
-        items = [
-            each(f"entry of {name}", item) for item in (value if isinstance(value, Iterable) else [value])
-        ]
+        items = [each(f"entry of {name}", item) for item in _items(value)]
         if len(items) < least or (distinct and len(set(items)) < len(items)):
-            raise ValueError(
-                f"{name} must hold {least} or more values{', none twice' * distinct}, not {items}."
-            )
+            wanted = f"{least} or more values"
+            if distinct:
+                wanted += ", none twice"
+            raise ValueError(f"{name} must hold {wanted}, not {items}.")
         return items
 
     return convert
 
 
+def _items(value: Any) -> Iterable[Any]:
+    if isinstance(value, str):
+        parts = value.strip().strip("[]").split(",")
+        return [part.strip(" '\"") for part in parts if part.strip()]
+    return value if isinstance(value, Iterable) else [value]
+
+
 def optional(convert: Converter) -> Converter:
     """Also accept None, which leaves the choice to the study."""
-    return lambda name, value: None if value is None or str(value).lower() == "none" else convert(name, value)
+
+    def convert_unless_none(name: str, value: object) -> Any:
+        return None if str(value).lower() == "none" else convert(name, value)
+
+    return convert_unless_none
 
 
 def folder(name: str, value: object) -> str:
+    """Accept any path that is not empty."""
     if value is None or not str(value).strip():
         raise ValueError(f"{name} must name a folder.")
     return str(value)
@@ -126,20 +138,5 @@ def folder(name: str, value: object) -> str:
 
 def _number(value: object) -> object:
     """Return the number that text spells. Anything else comes back as it is, for the check to refuse."""
-
-    def read(node: ast.expr) -> float:
-        match node:
-            case ast.Constant(value=int(number) | float(number)):
-                return number
-            case ast.Name(id=name):
-                return _CONSTANTS[name]
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return -read(operand)
-            case ast.BinOp(left=left, op=op, right=right):
-                return _ARITHMETIC[type(op)](read(left), read(right))
-        raise SyntaxError
-
-    try:
-        return read(ast.parse(value.strip(), mode="eval").body) if isinstance(value, str) else value
-    except (SyntaxError, KeyError, ValueError, ArithmeticError):
-        return value
+    number = arithmetic.evaluate(value) if isinstance(value, str) else None
+    return value if number is None else number

@@ -5,13 +5,22 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unraveling import checks
 
 MOST_POINTS = 100_000
+
+Axis = dict[Any, Any]  # a parameter's values, by their labels
+
+
+class Subgrid(NamedTuple):
+    """One of the grids whose union a study covers: every combination of the values on its axes."""
+
+    axes: dict[str, Axis]
+    trajectories: Any  # its own count, or None for the study's
 
 
 def asked_axes(setting: Any, axes: list[str]) -> list[str] | None:
@@ -27,60 +36,77 @@ def asked_axes(setting: Any, axes: list[str]) -> list[str] | None:
     return [axis for axis in axes if axis in parameters]
 
 
-def blocks_of(grid: Any, settings: Mapping[str, Any]) -> list[tuple[dict[str, dict[Any, Any]], Any]]:
-    """Return each grid as values by axis and label, with its own count of trajectories if it has one.
-
-    One of `settings` that has several values is an axis too.
-    """
+def subgrids_of(grid: Any, settings: Mapping[str, Any]) -> list[Subgrid]:
+    """Return a user's grid, or each of a list. One of `settings` with several values is an axis too."""
     grids: Any = grid if isinstance(grid, list | tuple) else [grid]
     if not grids or not all(isinstance(each, Mapping) for each in grids):
         raise ValueError(f"grid must be a dict from parameters to values, or a list of such, not {grid!r}.")
     listed = {name: values for name, values in settings.items() if isinstance(values, list | tuple | Mapping)}
-    blocks, total, meanings = [], 0, dict[Any, Any]()
+    subgrids = []
+    meanings: dict[tuple[str, Any], Any] = {}
+    total = 0
     for each in grids:
-        axes = {
-            name: _axis(name, values) for name, values in {**listed, **each}.items() if name != "trajectories"
-        }
-        blocks.append((axes, each.get("trajectories")))
-        if set(axes) != set(blocks[0][0]):
-            raise ValueError(
-                f"every grid must have the same parameters, not {list(blocks[0][0])} and {list(axes)}."
-            )
-        for name, label, value in ((n, k, v) for n, axis in axes.items() for k, v in axis.items()):
-            if not _same(meanings.setdefault((name, label), value), value):
-                raise ValueError(f"two values of {name} have the label {label!r}. Label them in a dict.")
-        if (total := total + math.prod(map(len, axes.values()))) > MOST_POINTS:
+        given = {**listed, **each}
+        trajectories = given.pop("trajectories", None)
+        axes = {name: _axis(name, values) for name, values in given.items()}
+        subgrids.append(Subgrid(axes, trajectories))
+        first = subgrids[0].axes
+        if axes.keys() != first.keys():
+            raise ValueError(f"every grid must have the same parameters, not {list(first)} and {list(axes)}.")
+        _check_labels(axes, meanings)
+        total += math.prod(map(len, axes.values()))
+        if total > MOST_POINTS:
             raise ValueError(f"the grid has {total:,} points or more, and the limit is {MOST_POINTS:,}.")
-    return blocks
+    return subgrids
 
 
-def _axis(name: str, values: Any) -> dict[Any, Any]:
+def _check_labels(axes: dict[str, Axis], meanings: dict[tuple[str, Any], Any]) -> None:
+    """Refuse a label that had another value in an earlier grid. `meanings` gathers those values."""
+    for name, axis in axes.items():
+        for label, value in axis.items():
+            earlier = meanings.setdefault((name, label), value)
+            if not _same(earlier, value):
+                raise ValueError(f"two values of {name} have the label {label!r}. Label them in a dict.")
+
+
+def _axis(name: str, values: Any) -> Axis:
     if name in ("trajectory", "time", "site", "bond"):
         raise ValueError(
             f"results have a dimension {name!r} of their own. Give the grid's parameter another name."
         )
-    if not isinstance(values, Mapping):
-        values = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-        if len(values := values if isinstance(values, range) else list(values)) > MOST_POINTS:
-            raise ValueError(
-                f"the grid has {len(values):,} values of {name}, and the limit is {MOST_POINTS:,}."
-            )
-        values = [value.item() if isinstance(value, np.generic) else value for value in values]
-        if len(labelled := {label_of(value): value for value in values}) < len(values):
-            raise ValueError(
-                f"the grid has the same value of {name} twice. Unequal objects can be labelled in a dict."
-            )
-        values = labelled
-    if not values:
+    axis = dict(values) if isinstance(values, Mapping) else _labelled(name, values)
+    if not axis:
         raise ValueError(f"the grid has no value of {name}.")
-    return dict(values)
+    return axis
+
+
+def _labelled(name: str, values: Any) -> Axis:
+    """Return one value, or a collection of them, by their labels."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    if not isinstance(values, range):  # which may be too long to write out
+        values = list(values)
+    if len(values) > MOST_POINTS:
+        raise ValueError(f"the grid has {len(values):,} values of {name}, and the limit is {MOST_POINTS:,}.")
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    axis = {label_of(value): value for value in values}
+    if len(axis) < len(values):
+        raise ValueError(
+            f"the grid has the same value of {name} twice. Unequal objects can be labelled in a dict."
+        )
+    return axis
 
 
 def _same(a: Any, b: Any) -> bool:
-    return a is b or (label_of(a) == label_of(b) if isinstance(a, float) else np.array_equal(a, b))
+    if a is b:
+        return True
+    if isinstance(a, float):
+        return label_of(a) == label_of(b)
+    return np.array_equal(a, b)
 
 
 def label_of(value: Any) -> Any:
+    """Return what stands for a value in a dataset's coordinates: a number, or text."""
     if isinstance(value, float):
         return float(f"{value:.12g}")  # so that sel(rate=0.3) finds 0.1 + 0.2
     return value if isinstance(value, str | numbers.Integral) else str(value)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from unraveling.channels.operators import Reals
 from unraveling.observables.entropies import I3
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point
@@ -22,6 +23,8 @@ ESTIMATE_ROUNDING = 0.02  # rounding can add a step to the quadrature of I3
 
 
 class Verdict(NamedTuple):
+    """Whether a point's stored trajectories agree with their replays, and in what way."""
+
     passed: bool
     text: str
 
@@ -36,43 +39,49 @@ def verify(
     way. Then a larger sample must mostly agree at its first recorded time, and must agree in the mean.
     """
     rng = np.random.default_rng(seed)
-    stored = {point: result for point in points if (result := point.result())}
+    results = {point: point.result() for point in points}
+    stored = {point: result for point, result in results.items() if result}
     order = {
         point: rng.permutation(result.samples["trajectory"].values).tolist()
         for point, result in stored.items()
     }
     replays = {point: Point(point.job, point.goal) for point in stored}
     verdicts: dict[Point, Verdict] = {}
-    for count, last in (sample, False), (max(sample, STATISTICAL_SAMPLE), True):
+    for is_last_round in False, True:
+        count = max(sample, STATISTICAL_SAMPLE) if is_last_round else sample
         for point, replay in replays.items():
             replay.want(order[point][:count])
         advance(list(replays.values()))
         for point, replay in list(replays.items()):
-            if not replay.held:
+            if not replay.held:  # `advance` did not get to it
                 del replays[point]
-            elif verdict := _judge(point.job, stored[point], replay.held, last):
+                continue
+            verdict = _judge(point.job, stored[point], replay.held, is_last_round)
+            if verdict is not None:
                 verdicts[point] = verdict
                 del replays[point]
     return verdicts
 
 
-def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
-    from scipy.stats import t
-
+def _judge(job: Job, stored: Result, new: Result, is_last_round: bool) -> Verdict | None:
+    """Compare replays with the stored trajectories of their numbers. None asks for a larger sample."""
     numbers = new.samples["trajectory"].values
     old = rows(stored, np.searchsorted(stored.samples["trajectory"].values, numbers))
     names = [name for name in new.samples if name in old.samples]
     if any(old.samples[name].shape != new.samples[name].shape for name in names):
         return Verdict(False, "the stored arrays have other shapes")
-    before, after = _table(old, names), _table(new, names)
-    gaps = np.where((before == after) | (np.isnan(before) & np.isnan(after)), 0, np.abs(before - after))
+    before = _table(old, names)
+    after = _table(new, names)
+    equal = (before == after) | (np.isnan(before) & np.isnan(after))
+    gaps = np.where(equal, 0, np.abs(before - after))
     if not gaps.any():
         return Verdict(True, "identical")
     close = gaps <= _rounding(job) * np.maximum(1, np.abs(after))
 
     environments = old.provenance["environment"].values
     same_arithmetic = environments == new.provenance["environment"].values
-    pinned = np.array([numerics(each) == NUMERICS for each in environments]) & (not _searches(job))
+    # The trajectories that must repeat to rounding on any machine, unless rounding can tip an outcome.
+    pinned = np.array([numerics(each) == NUMERICS and not _searches(job) for each in environments])
     fragile = _rounding(job) > ROUNDING or "discarded_weight" in job.engine.diagnostics
     wrong = same_arithmetic & gaps.any(axis=(1, 2))
     if not fragile:
@@ -84,20 +93,30 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
         )
     if close.all():
         return Verdict(True, "equal to rounding")
-    if not last:
+    if not is_last_round:
         return None
-    if (n := len(numbers)) < 2:
+    n = len(numbers)
+    if n < 2:
         return Verdict(False, f"the only trajectory differs from its replay, by up to {gaps.max():.2g}")
     astray = pinned & ~close[:, 0].all(axis=1)
     if astray.sum() > n / 2:
         return Verdict(
             False, f"{astray.sum()} of {n} trajectories differ from their replay at the first time"
         )
-    before, after, close = before.reshape(n, -1), after.reshape(n, -1), close.reshape(n, -1)
+    return _judge_means(before.reshape(n, -1), after.reshape(n, -1), close.reshape(n, -1))
+
+
+def _judge_means(before: Reals, after: Reals, close: NDArray[np.bool_]) -> Verdict:
+    """Apply a paired t-test to each column of tables with the dims (trajectory, value)."""
+    from scipy.stats import t
+
     # Magnitudes too: a wrong scale leaves a mean of zero as it is.
-    shifts = np.where(np.tile(close, 2), 0, np.hstack([before - after, np.abs(before) - np.abs(after)]))
-    score = np.abs(shifts.mean(axis=0) / np.maximum(shifts.std(axis=0, ddof=1) / n**0.5, 1e-12)).max()
-    if score <= t.isf(FALSE_ALARM / 2 / shifts.shape[1], n - 1):
+    shifts = np.hstack([before - after, np.abs(before) - np.abs(after)])
+    shifts[np.hstack([close, close])] = 0
+    n, num_tests = shifts.shape
+    errors = np.maximum(shifts.std(axis=0, ddof=1) / n**0.5, 1e-12)
+    score = np.abs(shifts.mean(axis=0) / errors).max()
+    if score <= t.isf(FALSE_ALARM / 2 / num_tests, n - 1):
         return Verdict(True, "consistent in the mean")
     return Verdict(
         False, f"the mean of {n} trajectories differs from their replay by {score:.3g} standard errors"
@@ -105,13 +124,14 @@ def _judge(job: Job, stored: Result, new: Result, last: bool) -> Verdict | None:
 
 
 def _searches(job: Job) -> bool:
-    """Whether the scheme may meet optima that tie, so that rounding alone changes its Kraus operators."""
+    """Say whether the scheme may meet optima that tie, so that rounding alone changes its operators."""
     if not job.engine.pure or isinstance(job.scheme, Conventional | Minimal | Rotated):
         return False
     return not isinstance(job.scheme, Heuristic | SpinModel) or job.model.dimension > 2
 
 
 def _rounding(job: Job) -> float:
+    """Return the relative difference that rounding explains."""
     if any(isinstance(each, I3) and each.method != "exact" for each in job.observables.values()):
         return ESTIMATE_ROUNDING
     # The spin model's search for a channel's rotation ends at about the accuracy of single precision.
@@ -120,7 +140,7 @@ def _rounding(job: Job) -> float:
     return ROUNDING
 
 
-def _table(result: Result, names: list[object]) -> NDArray[np.float64]:
+def _table(result: Result, names: list[object]) -> Reals:
     """Return real numbers with the dims (trajectory, time, all the rest)."""
     shape = result.trajectories, result.samples.sizes["time"]
     arrays = [result.samples[name].values.reshape(*shape, -1) for name in names]
