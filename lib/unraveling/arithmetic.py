@@ -52,8 +52,11 @@ def without_spaces(text: str) -> str:
 def _as_python(text: str, variables: Mapping[str, float]) -> str:
     """Put in the variables' values, since one may be called "lambda", and respell what `float` would take."""
 
-    def filled_in(name: re.Match[str]) -> str:
-        return f"({variables[name[0]]!r})" if name[0] in variables else name[0]
+    def filled_in(found: re.Match[str]) -> str:
+        name = found[0]
+        if name in variables:
+            return f"({variables[name]!r})"
+        return name
 
     text = _NAME.sub(filled_in, without_spaces(text))
     text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)  # the digits of other scripts

@@ -40,7 +40,9 @@ def loaded(circuit: Any) -> Any:
 
 def layout(circuit: Any) -> Sites:
     """Return the qubit on which each of those before transpiling ends, or nothing if there was none."""
-    return tuple(circuit.layout.final_index_layout()) if circuit.layout else ()
+    if circuit.layout:
+        return tuple(circuit.layout.final_index_layout())
+    return ()
 
 
 def arguments(circuit: Any, noise_model: Any, first_qubits: Sites) -> dict[str, Any]:

@@ -80,7 +80,9 @@ class Chain(Model):
     def __post_init__(self) -> None:
         self._check_arguments()
         grid = _grid(self.time, self.dt, self.breakpoints)
-        middles = (grid[:-1] + grid[1:]) / 2 if self.time > 0 else grid
+        middles = (grid[:-1] + grid[1:]) / 2
+        if self.time == 0:  # with no step, the terms are still read once
+            middles = grid
         terms = [each for term in self.hamiltonian for each in self._expanded(term, middles)]
         tensors = tensors_of("initial", self.initial, self.size, self.dimension)
         sites = TenpySites.of(*self.hamiltonian, self.initial)
@@ -96,7 +98,9 @@ class Chain(Model):
         )
 
     def _check_arguments(self) -> None:
-        terms = [self.hamiltonian] if foreign.is_tenpy_model(self.hamiltonian) else self.hamiltonian
+        terms = self.hamiltonian
+        if foreign.is_tenpy_model(terms):
+            terms = [terms]
         checks.set_fields(
             self,
             size=checks.integer("size", self.size, 1),

@@ -81,7 +81,9 @@ class Piece:
         places = list(self.sites)
         if term.width == 2 and not closed:
             places.pop()
-        return places[::-1] if self.mirrored else places
+        if self.mirrored:
+            places.reverse()
+        return places
 
     def _operator(self, term: Term) -> Matrix:
         if term.width == 2 and self.mirrored:
@@ -119,7 +121,9 @@ def coefficient(chain: Chain, term: Term) -> Callable[[float], Matrix]:
             return tabulated(t)
         if not np.isfinite(values).all():
             return tabulated(t)
-        return values.real.clip(0) if is_rate else values
+        if is_rate:
+            return values.real.clip(0)
+        return values
 
     steps = np.linspace(0, len(grid) - 2, 8).astype(int)
     middles = (grid[steps] + grid[steps + 1]) / 2

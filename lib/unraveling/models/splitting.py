@@ -52,7 +52,9 @@ class Splitting:
                 even, odd = self._even_and_odd(half_gates)
 
             # One layer of even gates ends the step before and begins this one.
-            opening = even.gates if unfinished is None else even.gates @ unfinished.gates
+            opening = even.gates
+            if unfinished is not None:
+                opening = even.gates @ unfinished.gates
             layers: list[Layer | Operation] = [Layer(even.supports, opening, forward)]
             on_bonds = self._bond_jumps(bond_channels[k])
             fermions_first, fermions_second = fermion_jumps[k]
@@ -75,7 +77,10 @@ class Splitting:
         noise: list[tuple[Noise, Noise]] = []
         previous = None
         for channels in self._half_step_channels(width=1):
-            noise.append(noise[-1] if channels is previous else halves(channels))  # hashing is slow
+            if channels is previous:  # which spares hashing them
+                noise.append(noise[-1])
+            else:
+                noise.append(halves(channels))
             previous = channels
         return noise
 

@@ -117,8 +117,10 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
 
 def _from_text(name: str, text: str, model: Model) -> Observable:
     """Return a Pauli string, a named observable, or an operator of the model's TeNPy sites."""
+    if is_pauli(text) and len(text) <= 2:  # on every site, or on every bond
+        return Local.on(model, name, text)
     if is_pauli(text):
-        return Local.on(model, name, text) if len(text) <= 2 else Product(text)
+        return Product(text)
     if text in NAMED:
         return NAMED[text]()
     known = [*NAMED, "X", "Y", "Z", "ZZ"]

@@ -126,7 +126,9 @@ class EntropyProfile(Renyi):
         Entropy(cut=max(self.cuts or [0])).check(model)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
-        return {"cut": range(1, model.size) if self.cuts is None else self.cuts}
+        if self.cuts is None:
+            return {"cut": range(1, model.size)}
+        return {"cut": self.cuts}
 
     def measure(self, state: Snapshot, model: Model) -> list[float]:
         return [Entropy(self.index, cut).measure(state, model) for cut in self.coordinates(model)["cut"]]
@@ -161,7 +163,9 @@ class I3(Renyi):
     @property
     def name(self) -> str:
         name = self._label("I3", offset=self.offset)
-        return name if self.method == "exact" else f"{name}_{self.method}"
+        if self.method != "exact":
+            name += f"_{self.method}"
+        return name
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -93,7 +93,9 @@ class Product(Observable):
             values = on(self.sites)
         else:
             values = [on(range(first, first + len(matrices))) for first in self._first_sites(model)]
-        return np.real(values) if all(map(is_hermitian, matrices)) else np.asarray(values, complex)
+        if all(map(is_hermitian, matrices)):
+            return np.real(values)
+        return np.asarray(values, complex)
 
     def _first_sites(self, model: Model) -> range:
         """Return where a sliding product can begin."""
@@ -124,7 +126,9 @@ class PauliSum(Observable):
 
     def measure(self, state: Snapshot, model: Model) -> complex:
         total = sum(c * np.asarray(product.measure(state, model)).item() for c, product in self.terms)
-        return total if any(c.imag for c, _ in self.terms) else total.real
+        if any(c.imag for c, _ in self.terms):
+            return total
+        return total.real
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +187,9 @@ class Correlation(Observable):
                 values[later, site] = values[site, later]
             else:
                 values[later, site] = list(state.correlations(B, site, A))
-        return values.real if is_hermitian(A) and is_hermitian(B) else values
+        if is_hermitian(A) and is_hermitian(B):
+            return values.real
+        return values
 
 
 def _on_a_site(name: str, operator: Any, model: Model) -> Matrix:

@@ -117,14 +117,18 @@ def _items(value: Any) -> Iterable[Any]:
     if isinstance(value, str):
         parts = value.strip().strip("[]").split(",")
         return [part.strip(" '\"") for part in parts if part.strip()]
-    return value if isinstance(value, Iterable) else [value]
+    if isinstance(value, Iterable):
+        return value
+    return [value]
 
 
 def optional(convert: Converter) -> Converter:
     """Also accept None, which leaves the choice to the study."""
 
     def convert_unless_none(name: str, value: object) -> Any:
-        return None if str(value).lower() == "none" else convert(name, value)
+        if str(value).lower() == "none":
+            return None
+        return convert(name, value)
 
     return convert_unless_none
 
@@ -138,5 +142,7 @@ def folder(name: str, value: object) -> str:
 
 def _number(value: object) -> object:
     """Return the number that text spells. Anything else comes back as it is, for the check to refuse."""
-    number = arithmetic.evaluate(value) if isinstance(value, str) else None
+    if not isinstance(value, str):
+        return value
+    number = arithmetic.evaluate(value)
     return value if number is None else number

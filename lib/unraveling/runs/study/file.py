@@ -47,7 +47,8 @@ def _study(file: toml.Table) -> Study:
             at["size"] = value_of(
                 "size", model["size"], at
             )  # times and depth may scale with a fixed size too
-        value = value_of(key, at[key] if key in at else file[key], at)
+        source = at if key in at else file
+        value = value_of(key, source[key], at)
         used.update(at.used)
         return value
 

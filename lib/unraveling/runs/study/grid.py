@@ -109,4 +109,6 @@ def label_of(value: Any) -> Any:
     """Return what stands for a value in a dataset's coordinates: a number, or text."""
     if isinstance(value, float):
         return float(f"{value:.12g}")  # so that sel(rate=0.3) finds 0.1 + 0.2
-    return value if isinstance(value, str | numbers.Integral) else str(value)
+    if isinstance(value, str | numbers.Integral):
+        return value
+    return str(value)

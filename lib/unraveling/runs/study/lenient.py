@@ -64,7 +64,9 @@ def whole(value: Any) -> Any:
 
 def single(value: Any) -> Any:
     """Return the item of a list of one, and anything else as it is."""
-    return value[0] if isinstance(value, list) and len(value) == 1 else value
+    if isinstance(value, list) and len(value) == 1:
+        return value[0]
+    return value
 
 
 def several(value: Any) -> list[Any]:

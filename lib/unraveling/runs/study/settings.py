@@ -85,7 +85,9 @@ def value_of(key: str, value: Any, at: Parameters, is_text: bool = False) -> Any
             return fold(item)
         case "initial" | "state" | "noise" | "matrix" | "times" | "breakpoints" | "cuts":
             return numbers(key, value, at)
-    return fold(item) if is_text else _one_number(key, item, at)
+    if is_text:
+        return fold(item)
+    return _one_number(key, item, at)
 
 
 def _names_a_parameter(value: Any, at: Parameters) -> bool:
@@ -103,7 +105,9 @@ def _one_number(key: str, value: Any, at: Parameters) -> Any:
 
 def _as_table(value: Any) -> dict[str, Any]:
     """Return a copy of a table, or the table for which a bare name stands."""
-    return dict(value) if isinstance(value, dict) else {"kind": value}
+    if isinstance(value, dict):
+        return dict(value)
+    return {"kind": value}
 
 
 def _built(what: str, value: Any, kinds: Kinds, at: Parameters, from_grid: bool) -> Any:

@@ -176,8 +176,7 @@ def points_of(study: Study, store: Store | None, trajectories: int | None = None
                     arguments["trajectories"] = subgrid.trajectories
                 point = _point(arguments, labels)
             except ValueError as error:
-                where = ", ".join(f"{axis} = {label}" for axis, label in labels.items())
-                raise ValueError(f"at {where}: {error}" if where else str(error)) from error
+                raise ValueError(_located(str(error), labels)) from error
             if place not in points or points[place].most < point.most:  # where grids overlap, the most count
                 points[place] = point
 
@@ -188,6 +187,14 @@ def points_of(study: Study, store: Store | None, trajectories: int | None = None
         for point in shared.values():
             point.load(store)
     return [(dict(zip(axes, place, strict=True)), point) for place, point in points.items()]
+
+
+def _located(message: str, labels: dict[str, Any]) -> str:
+    """Return a message that names its point of the grid."""
+    if not labels:
+        return message
+    where = ", ".join(f"{axis} = {label}" for axis, label in labels.items())
+    return f"at {where}: {message}"
 
 
 def _check_use(axes: list[str], asked: Asked) -> None:

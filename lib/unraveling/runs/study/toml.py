@@ -19,7 +19,12 @@ class Table(dict[str, Any]):
     """A table of the file. As a value of the grid it has a label such as "spin-model phi=0"."""
 
     def __str__(self) -> str:
-        words = [lenient.fold(value) if key == "kind" else f"{key}={value}" for key, value in self.items()]
+        words = []
+        for key, value in self.items():
+            if key == "kind":
+                words.append(lenient.fold(value))
+            else:
+                words.append(f"{key}={value}")
         return " ".join(words)
 
 

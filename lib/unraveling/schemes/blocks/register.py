@@ -51,7 +51,9 @@ def heuristic_passes(block: Joint, d: int, root: Matrix, count: int) -> Operator
         if len(stage.channel.kraus) == 1:
             states = embedded(stage, len(block.sites), d) @ states
             continue
-        rule = _rule(stage.channel) if len(stage.legs) == 1 else None
+        if len(stage.legs) > 1:
+            return None
+        rule = _rule(stage.channel)
         if rule is None:
             return None
         before = d ** stage.legs[0]

@@ -178,4 +178,9 @@ def _layers(steps: list[Step]) -> list[Layer | Operation]:
 
 def _noiseless(steps: list[Step]) -> list[Layer | Operation]:
     """Return the layers without their noise on sites. Jumps on bonds stay where they are."""
-    return [layer._replace(noise=None) if isinstance(layer, Layer) else layer for layer in _layers(steps)]
+    layers = []
+    for layer in _layers(steps):
+        if isinstance(layer, Layer):
+            layer = layer._replace(noise=None)
+        layers.append(layer)
+    return layers
