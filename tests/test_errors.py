@@ -218,7 +218,9 @@ def test_the_rounding_of_a_long_run_in_single_precision_warns():
 
 
 def test_a_value_outside_its_spectrum_warns_however_little_was_discarded():
-    chain = ur.Chain(size=8, hamiltonian=[("XX", 1), ("Z", 5)], jumps=[("Z", 0.01)], time=2)
+    # With a symmetry the singular values would tie at the cut, and rounding would decide what stays.
+    hamiltonian = [("XX", 1), ("YY", 0.3), ("Z", 5), ("X", 0.4)]
+    chain = ur.Chain(size=8, hamiltonian=hamiltonian, jumps=[("Z", 0.01)], time=2)
     with pytest.warns(ur.TruncationWarning, match=r"'Z' reaches 1\.\d+, outside its spectrum \[-1, 1\]"):
         final_z(chain, ur.MPO(2, reweight=4))
     weak = replace(chain, size=3, hamiltonian=[("XX", 0.02), ("Z", 5)])

@@ -79,7 +79,12 @@ def born_rule(kraus: Operators, rho: Matrix, uniform: float) -> Matrix:
 
 
 def unravel(
-    psi: Tensor, sites: Sites, channel: Channel, scheme: Scheme, rng: np.random.Generator, time: float = 0.0
+    psi: Tensor,
+    sites: Sites,
+    channel: Channel,
+    scheme: Scheme,
+    rng: np.random.Generator,
+    time: float = 0.0,
 ) -> Tensor:
     """Return ψ after one randomly drawn Kraus operator of `channel`, from the set that `scheme` chooses.
 
@@ -92,7 +97,7 @@ def unravel(
     """
     rho = reduced_density_matrix(psi, sites)
     place = Place(tuple(sites), time, psi.ndim, partial(spectrum, psi))
-    kraus = scheme.kraus_at(channel, rho, place)  # for most schemes this is scheme.kraus(channel, rho)
+    kraus = scheme.kraus_at(channel, rho, place)  # calls scheme.kraus
     return apply(born_rule(kraus, rho, rng.random()), psi, sites)
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unraveling import checks
+from unraveling import checks, foreign
 from unraveling.channels.canonical import canonical, kraus_of, kraus_of_stacked
 from unraveling.channels.operators import Matrix, Operators, square
 
@@ -33,7 +33,7 @@ class Channel:
     """
 
     def __init__(self, kraus: ArrayLike) -> None:
-        if getattr(kraus, "issuper", False):
+        if foreign.is_superoperator(kraus):
             from qutip import to_super
 
             kraus = kraus_of_stacked(to_super(kraus).full())

@@ -18,7 +18,6 @@ from unraveling.engines.network import Network
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import PureState, noisy_sweep
 from unraveling.interop import to_tenpy
-from unraveling.interop.tenpy_sites import sites_of
 from unraveling.models.model import Layer, Model, adjacent
 from unraveling.tensors import Tensors, contracted, gathering_swaps
 
@@ -54,7 +53,7 @@ class TeNPyState(PureState):
         self.centre = 0
         self.truncation = {"chi_max": settings.max_bond, "svd_min": settings.cutoff**0.5 or None}
         self.discarded = np.zeros(self.size)  # at the bond on the left of each site
-        self.tenpy_sites = sites_of(model)
+        self.tenpy_sites = model.tenpy_sites
         if self.bond_dimension > settings.max_bond:
             self._bring_centre(self.size - 1, self.size - 1)  # which truncates every bond
 

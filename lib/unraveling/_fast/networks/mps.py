@@ -18,7 +18,6 @@ from unraveling.engines.network import Network
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import PureState, noisy_sweep
 from unraveling.interop import to_tenpy
-from unraveling.interop.tenpy_sites import sites_of
 from unraveling.models.model import Layer, Model, Operation
 from unraveling.seeds import draw_index
 from unraveling.tensors import Tensor, Tensors, contracted, segment_density_matrix
@@ -35,7 +34,7 @@ class MPSState(NetworkState, PureState):
         NetworkState.__init__(self, model.tensors, settings, method)
         PureState.__init__(self, model, sampler)
         self.compiled = sampler if isinstance(sampler, CompiledSampler) and sampler.compiles(model) else None
-        self.tenpy_sites = sites_of(model)
+        self.tenpy_sites = model.tenpy_sites
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         if layer.noise is None:
