@@ -3,13 +3,17 @@ BIN := .venv/bin
 # Notebooks must find this environment's kernel first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test check-site lint bench figure archive lock clean
+.PHONY: book test check-released check-site lint bench figure archive lock clean
 
 book: .venv/installed
 	$(BIN)/jupyter-book build . --all -W -n --keep-going
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The notebooks, the examples and a store of each release, against today's package.
+check-released: .venv/installed
+	$(BIN)/pytest tests/released -n 2 --dist worksteal
 
 # Needs Chromium, and the book that `make book` has built.
 check-site: .venv/installed
