@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-import qutip
 import xarray as xr
 
 import unraveling as ur
@@ -13,20 +12,23 @@ from unraveling.paper import bonds, trotter
 from unraveling.paper.models import ising_chain
 
 
-def test_the_liouvillian_is_qutips_on_a_ring_with_no_symmetry():
+def test_the_liouvillian_gives_lindblads_equation_on_a_ring_with_no_symmetry():
     rng = np.random.default_rng(0)
-    bond, jump, couplings, rates = (
-        random_hermitian(rng, 4),
-        random_matrix(rng, 2),
-        [1, -2, 0.5],
-        [0.1, 0, 0.7],
-    )
-    hamiltonian = sum(c * embed(bond, (i, (i + 1) % 3), 3) for i, c in enumerate(couplings))
-    jumps = [qutip.Qobj(np.sqrt(rate) * embed(jump, (i,), 3)) for i, rate in enumerate(rates)]
-    rho = random_matrix(rng, 8)
-    expected = qutip.liouvillian(qutip.Qobj(hamiltonian), jumps).full() @ rho.ravel("F")
-    ours = trotter.liouvillian(3, [(bond, couplings)], [(jump, rates)]) @ rho.ravel()
-    np.testing.assert_allclose(ours.reshape(8, 8), expected.reshape(8, 8).T, atol=1e-12)
+    bond = random_hermitian(rng, 4)
+    couplings = [1, -2, 0.5]
+    jump = random_matrix(rng, 2)
+    rates = [0.1, 0, 0.7]
+    rho = random_matrix(rng, 8)  # not Hermitian, so that a transposed matrix would show
+
+    H = sum(coupling * embed(bond, (i, (i + 1) % 3), 3) for i, coupling in enumerate(couplings))
+    expected = -1j * (H @ rho - rho @ H)
+    for site, rate in enumerate(rates):
+        L = embed(jump, (site,), 3)
+        decay = L.conj().T @ L
+        expected += rate * (L @ rho @ L.conj().T - (decay @ rho + rho @ decay) / 2)
+
+    found = trotter.liouvillian(3, [(bond, couplings)], [(jump, rates)]) @ rho.ravel()
+    np.testing.assert_allclose(found, expected.ravel(), atol=1e-12)
 
 
 def test_the_trace_distance_of_two_qubit_states_is_half_their_distance_in_the_bloch_ball():

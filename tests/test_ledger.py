@@ -208,7 +208,7 @@ def test_the_paper_sizes_decide_only_where_each_point_has_ten_trajectories(monke
     fewer = replace(
         large, samples=large.samples.where((large.samples["trajectory"] < 9) | (large.samples["size"] < 24))
     )
-    monkeypatch.setattr(thresholds, "shipped", lambda name: fewer)
+    monkeypatch.setattr(thresholds.sweeps, "shipped", lambda name: fewer)
     assert thresholds.at_paper_sizes("random-circuits", "heuristic") is None
 
 

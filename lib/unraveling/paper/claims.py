@@ -1,6 +1,7 @@
 """The ledger: each quantitative claim of the paper beside what the shipped data say of it."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from math import hypot, inf
 from typing import Literal, NamedTuple
 
@@ -19,7 +20,8 @@ from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_na
 from unraveling.schemes import spin_model
 
 Verdict = Literal["reproduced", "differs", "not resolved"]
-WITHIN, COARSER = 2.0, 3.0
+WITHIN = 2.0  # the most standard errors between two values that agree
+COARSER = 3.0  # the most that our error may be, over the paper's, for a verdict
 
 
 class Claim(NamedTuple):
@@ -58,14 +60,16 @@ def judge(
 
 
 def spin_model_claims(within: float = WITHIN) -> Iterator[Claim]:
-    for name, row in published.SPIN_MODEL.items():
+    """Judge the spin model's critical rates, which are exact, against the rounding of the printed ones."""
+    for channel, row in published.SPIN_MODEL.items():
+        family = CHANNELS[channel]
         for scheme, theirs in row.items():
-            family, optimized = CHANNELS[name], scheme == "spin-model"
-            ours = (
-                spin_model.optimize(family).critical_rate if optimized else spin_model.critical_rate(family)
-            )
+            if scheme == "spin-model":
+                ours = spin_model.optimize(family).critical_rate
+            else:
+                ours = spin_model.critical_rate(family)
             _, verdict = judge(Estimate(ours, 0), Estimate(theirs, published.SPIN_MODEL_ROUNDING), within)
-            subject = f"{name}, {LOOKS[scheme].label}"
+            subject = f"{channel}, {LOOKS[scheme].label}"
             reason = "" if verdict == "reproduced" else "beyond the rounding of four digits"
             yield Claim("spin model", subject, f"{theirs:.4f}", f"{ours:.6f}", None, verdict, reason)
 
@@ -73,44 +77,47 @@ def spin_model_claims(within: float = WITHIN) -> Iterator[Claim]:
 def threshold_claims(
     topic: str,
     found: Thresholds,
-    table: Mapping[float, Mapping[str, Estimate]],
+    table: ByIndex,
     within: float = WITHIN,
     coarser: float = COARSER,
     limits: ByIndex | None = None,
 ) -> Iterator[Claim]:
-    for scheme in table[1]:
-        for index, row in table.items():
-            own, theirs = found[index][scheme], row[scheme]
-            ours = own.estimate()
-            texts = compact(*theirs), compact(*ours) if ours else "no crossing"
-            subject = f"{LOOKS[scheme].label}, {index_name(index)}"
-            distance, verdict = judge(ours, theirs, within, coarser)
-            # Below the paper's sizes the error must hold the drift, which a single fit does not show.
-            if not own.like_for_like and len(own.located) < 2:
-                verdict = "not resolved"
-            if verdict == "not resolved":
-                yield Claim(topic, subject, *texts, None, verdict, _too_coarse(own, theirs), "more-data")
-            elif verdict == "differs":
-                reason = _drifting(own, limits[index].get(scheme) if limits else None, theirs, within)
-                yield Claim(topic, subject, *texts, distance, verdict, reason, "other-fits")
-            else:
-                yield Claim(topic, subject, *texts, distance, verdict)
+    """Judge a published `table` of thresholds. The `limits` of large sizes only explain a difference."""
+    for scheme, index in product(table[1], table):
+        threshold = found[index][scheme]
+        ours = threshold.estimate()
+        theirs = table[index][scheme]
+        distance, verdict = judge(ours, theirs, within, coarser)
+        # Below the paper's sizes the error must hold the drift, which a single fit does not show.
+        if not threshold.like_for_like and len(threshold.located) < 2:
+            verdict = "not resolved"
+        subject = f"{LOOKS[scheme].label}, {index_name(index)}"
+        our_text = compact(*ours) if ours else "no crossing"
+        claim = Claim(topic, subject, compact(*theirs), our_text, distance, verdict)
+        if verdict == "not resolved":
+            claim = claim._replace(distance=None, reason=_too_coarse(threshold, theirs), evidence="more-data")
+        elif verdict == "differs":
+            limit = limits[index].get(scheme) if limits else None
+            claim = claim._replace(reason=_drifting(threshold, limit, theirs, within), evidence="other-fits")
+        yield claim
 
 
-def _too_coarse(own: Threshold, theirs: Estimate) -> str:
-    ours = own.estimate()
+def _too_coarse(threshold: Threshold, theirs: Estimate) -> str:
+    """Say why a threshold is not resolved."""
+    ours = threshold.estimate()
     if ours is None:
         return "too few trajectories to locate a crossing"
-    if own.like_for_like:
+    if threshold.like_for_like:
         return f"our error is {ours.error / theirs.error:.1f} times the paper's"
     return "L = 24 is lacking, and smaller sizes drift"
 
 
-def _drifting(own: Threshold, limit: Estimate | None, theirs: Estimate, within: float) -> str:
+def _drifting(threshold: Threshold, limit: Estimate | None, theirs: Estimate, within: float) -> str:
     """Say whether the choice of sizes alone could give the published value."""
-    if judge(limit, theirs, within, inf)[1] == "reproduced":
+    _, verdict = judge(limit, theirs, within, coarser=inf)
+    if verdict == "reproduced":
         return "our limit of large sizes agrees with it"
-    values = [fit.critical_rate for fit in own.located]
+    values = [fit.critical_rate for fit in threshold.located]
     if min(values) <= theirs.value <= max(values):
         return "it lies between our fits with and without small sizes"
     return "the drift with size does not explain it"
@@ -121,33 +128,36 @@ def onset(verdicts: Mapping[float, Saturation], rate: float, bond: int) -> tuple
     found = Onset.of(verdicts, bond)
     if rate == found.saturated:
         return str(found), None, "reproduced"
-    return str(found), None, "not resolved" if found.growing < rate < found.saturated else "differs"
+    if found.growing < rate < found.saturated:
+        return str(found), None, "not resolved"
+    return str(found), None, "differs"
 
 
 def saturation_claims() -> Iterator[Claim]:
-    samples = shipped("mps").samples.sel(size=published.SATURATION_SIZE)
+    """Judge the least rates at which the entropy of a long MPS saturates."""
+    long_chains = shipped("mps").samples.sel(size=published.SATURATION_SIZE)
     for channel, rates in published.SATURATION_RATE.items():
         for scheme, rate in rates.items():
-            own = samples.sel(channel=channel, scheme=scheme)
-            verdicts = plateaus.by_rate(own)
+            samples = long_chains.sel(channel=channel, scheme=scheme)
+            verdicts = plateaus.by_rate(samples)
             text, _, verdict = onset(verdicts, rate, published.SATURATION_MAX_BOND)
             claim = Claim("MPS saturation", f"{channel}, {scheme}", f"{rate:g}", text, None, verdict)
             if verdict == "not resolved":
                 reason = f"at {rate:g} it changes by {_change(verdicts[rate])}"
                 claim = claim._replace(reason=reason, evidence="more-data")
             elif verdict == "differs":
-                reason = (
-                    f"{rate:g} saturates only in runs that end by t = {plateaus.saturated_until(own, rate):g}"
-                )
+                end = plateaus.saturated_until(samples, rate)
+                reason = f"{rate:g} saturates only in runs that end by t = {end:g}"
                 claim = claim._replace(reason=reason, evidence="short-runs")
             yield claim
 
 
 def _change(found: Saturation) -> str:
-    error = f" ± {100 * found.error:.1f}" if found.error else ""
-    return f"{100 * found.change:+.1f}{error}% from χ = {found.bonds[0]} to {found.bonds[1]}".replace(
-        "-", "−"
-    )
+    percent = f"{100 * found.change:+.1f}".replace("-", "−")
+    if found.error:
+        percent += f" ± {100 * found.error:.1f}"
+    smaller, larger = found.bonds
+    return f"{percent}% from χ = {smaller} to {larger}"
 
 
 def statement(found: Saturation | None, saturates: bool) -> tuple[str, float | None, Verdict]:
@@ -156,64 +166,77 @@ def statement(found: Saturation | None, saturates: bool) -> tuple[str, float | N
         return "no data", None, "not resolved"
     if found.verdict == "undecided":
         return _change(found), None, "not resolved"
-    beyond = max(0, (found.change - TOLERANCE) * (1 if saturates else -1))
+    excess = found.change - TOLERANCE
+    on_wrong_side = max(0, excess if saturates else -excess)
+    distance = on_wrong_side / found.error if found.error else None
     agrees = (found.verdict == "saturated") == saturates
-    return (
-        _change(found),
-        beyond / found.error if found.error else None,
-        "reproduced" if agrees else "differs",
-    )
+    return _change(found), distance, "reproduced" if agrees else "differs"
 
 
 def cost_ratio(samples: xr.Dataset) -> Estimate:
     """Return the CPU time of an MPO over that of a trajectory, each at its published χ."""
     samples = samples.sel(rate=published.MPO_RATE, size=samples["size"].max())
-    mps, mpo = (
-        plateaus.seconds(samples.sel(network=method, max_bond=published.MPO_SATURATION_BOND[method]))
-        for method in ("mps", "mpo")
-    )
+    bonds = published.MPO_SATURATION_BOND
+    mps = plateaus.seconds(samples.sel(network="mps", max_bond=bonds["mps"]))
+    mpo = plateaus.seconds(samples.sel(network="mpo", max_bond=bonds["mpo"]))
     ratio = float(mpo.mean() / mps.mean())
     return Estimate(ratio, ratio * float(standard_error(mps) / mps.mean()))
 
 
 def mpo_claims(within: float = WITHIN) -> Iterator[Claim]:
+    """Judge what the paper says in comparing trajectories with an MPO."""
     samples = shipped("mpo").samples
-    for method, size, rate, bond, saturates in published.MPO_STATEMENTS:
-        own = samples.sel(network=method, size=size or samples["size"].max(), rate=rate)
-        found = plateaus.judged(own, bond if saturates else None)
-        found = found if saturates or (found and found.bonds[1] >= bond) else None
-        claimed = f"{'saturated' if saturates else 'still growing'} at χ = {bond}"
-        subject = f"{method.upper()}, L = {int(own['size'])}, γ = {rate:g}"
-        text, _, verdict = statement(found, saturates)
-        claim = Claim("MPO", subject, claimed, text, None, verdict)
-        if verdict == "not resolved":
-            claim = claim._replace(reason="too few trajectories at the larger χ", evidence="more-data")
-        elif verdict == "differs" and (doubled := plateaus.judged(own, 2 * bond)):
-            reason = f"{doubled.verdict} at χ = {2 * bond}, and our rule has a sharp edge at {TOLERANCE:.0%}"
-            claim = claim._replace(reason=reason, evidence="mpo-edge")
-        yield claim
-
-    ratio, least = cost_ratio(samples), published.MPO_COST_RATIO
-    texts = f"{least} or more, by a count", f"{ratio.value:.1f}, in seconds"
-    claim = Claim("MPO", "its cost in trajectories", *texts, None, "reproduced")
-    if ratio.value + within * ratio.error < least:
-        reason = "the count assumes complex numbers and an SVD"
-        claim = claim._replace(verdict="differs", reason=reason, evidence="mpo-cost")
-    yield claim
+    for network, size, rate, bond, saturates in published.MPO_STATEMENTS:
+        chosen = samples.sel(network=network, size=size or samples["size"].max(), rate=rate)
+        subject = f"{network.upper()}, L = {int(chosen['size'])}, γ = {rate:g}"
+        yield _bond_claim(subject, chosen, bond, saturates)
+    yield _cost_claim(cost_ratio(samples), within)
 
     lowest = float(shipped("mpo-controls").samples["least_eigenvalue"].min())
-    verdict = "reproduced" if lowest < -1e-9 else "differs"
+    verdict: Verdict = "reproduced" if lowest < -1e-9 else "differs"
     yield Claim("MPO", "its least eigenvalue", "can be negative", rounded(lowest), None, verdict)
 
 
+def _bond_claim(subject: str, samples: xr.Dataset, bond: int, saturates: bool) -> Claim:
+    """Judge the claim that an entropy has saturated at χ = `bond`, or that it is still growing there."""
+    if saturates:
+        claimed = f"saturated at χ = {bond}"
+        found = plateaus.judged(samples, bond)
+    else:
+        claimed = f"still growing at χ = {bond}"
+        found = plateaus.judged(samples)
+        if found and found.bonds[1] < bond:  # our runs end below the χ of the claim
+            found = None
+    text, _, verdict = statement(found, saturates)
+    claim = Claim("MPO", subject, claimed, text, None, verdict)
+    if verdict == "not resolved":
+        return claim._replace(reason="too few trajectories at the larger χ", evidence="more-data")
+    if verdict == "differs" and (doubled := plateaus.judged(samples, 2 * bond)):
+        reason = f"{doubled.verdict} at χ = {2 * bond}, and our rule has a sharp edge at {TOLERANCE:.0%}"
+        return claim._replace(reason=reason, evidence="mpo-edge")
+    return claim
+
+
+def _cost_claim(ratio: Estimate, within: float) -> Claim:
+    least = published.MPO_COST_RATIO
+    claimed = f"{least} or more, by a count"
+    claim = Claim(
+        "MPO", "its cost in trajectories", claimed, f"{ratio.value:.1f}, in seconds", None, "reproduced"
+    )
+    if ratio.value + within * ratio.error < least:
+        reason = "the count assumes complex numbers and an SVD"
+        return claim._replace(verdict="differs", reason=reason, evidence="mpo-cost")
+    return claim
+
+
 def ledger(within: float = WITHIN, coarser: float = COARSER) -> Iterator[Claim]:
+    """Yield every claim with its verdict, in the order of the book."""
     yield from spin_model_claims(within)
     for topic, name, table in [
         ("random circuits", "random-circuits", published.RANDOM_CIRCUIT),
         ("Ising chain", "ising-chains", published.ISING_CHAIN),
     ]:
-        yield from threshold_claims(
-            topic, shipped_thresholds(name), table, within, coarser, shipped_limits(name)
-        )
+        found = shipped_thresholds(name)
+        yield from threshold_claims(topic, found, table, within, coarser, shipped_limits(name))
     yield from saturation_claims()
     yield from mpo_claims(within)

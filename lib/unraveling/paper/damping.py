@@ -12,7 +12,8 @@ from unraveling.paper.models import JUMPS, ising_chain
 from unraveling.paper.notebook import progress
 from unraveling.runs.simulate import simulate
 
-SIZE, DURATION = 10, 20
+SIZE = 10
+DURATION = 20
 
 
 def disentangling_rate(channel: str) -> float:
@@ -40,11 +41,12 @@ def scaled_rate(scheme: str) -> float:
 
 def readings(scheme: str) -> dict[str, Chain]:
     """Return chains at a scheme's published saturation rates: dephasing, and damping read in several ways."""
-    dephasing, rate = (published.SATURATION_RATE[channel][scheme] for channel in ("dephasing", "damping"))
+    dephasing_rate = published.SATURATION_RATE["dephasing"][scheme]
+    rate = published.SATURATION_RATE["damping"][scheme]
     printed = ising_chain(SIZE, rate, "damping", time=DURATION)
     jump = JUMPS["damping"][0]
     return {
-        "dephasing": ising_chain(SIZE, dephasing, time=DURATION),
+        "dephasing": ising_chain(SIZE, dephasing_rate, time=DURATION),
         "damping, as printed": printed,
         "from all spins up": ising_chain(SIZE, rate, "damping", time=DURATION, initial="up"),
         "with half the time step": replace(printed, dt=printed.dt / 2),
@@ -56,10 +58,9 @@ def readings(scheme: str) -> dict[str, Chain]:
 
 def late_entropies(scheme: str, trajectories: int) -> dict[str, xr.DataArray]:
     """Return each trajectory's half-chain entropy on the plateau, from a state vector, for each reading."""
+    times = range(1, DURATION + 1)
     found = {}
     for name, chain in progress(readings(scheme).items()):
-        result = simulate(
-            chain, scheme, times=range(1, DURATION + 1), trajectories=trajectories, progress=False
-        )
+        result = simulate(chain, scheme, times=times, trajectories=trajectories, progress=False)
         found[name] = plateaus.late(result.samples["entropy"]).mean("time")
     return found

@@ -7,16 +7,24 @@ import numpy as np
 
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
+from unraveling.paper.studies import large
 from unraveling.paper.studies.crossings import INDICES, SCHEMES
-from unraveling.paper.studies.large import CHAIN_RATES, CIRCUIT_RATES
 from unraveling.paper.sweep import Sweep, shipped, standard_error
 
 PHASES = {"volume law": 0, "area law": -1}  # the ends of each list of rates
-SYSTEMS = {"circuit": ("large-circuits", CIRCUIT_RATES), "chain": ("large-chains", CHAIN_RATES)}
 
 
 @dataclass(frozen=True)
 class Bias:
+    """The estimated I3 less the exact one, at one size, end of the sweep and Rényi index.
+
+    Attributes:
+        states: How many states were measured both ways.
+        scatter: The standard deviation of the difference between them.
+        bias: Its mean.
+        error_bar: The median standard error of the stored points that the thresholds are fitted to.
+    """
+
     size: int
     phase: str
     index: float
@@ -27,19 +35,23 @@ class Bias:
 
 
 def biases(data: Sweep) -> list[Bias]:
+    """Return the bias for each size, phase and Rényi index of the study "i3-estimator"."""
+    sizes = data.samples["size"].values.tolist()
+    return [_bias(data, size, phase, index) for size, phase, index in product(sizes, PHASES, INDICES)]
+
+
+def _bias(data: Sweep, size: int, phase: str, index: float) -> Bias:
     """Pool the systems and the schemes. Each state has its own random vectors, so counts as independent."""
-    found = []
-    for size, phase, index in product(data.samples["size"].values.tolist(), PHASES, INDICES):
-        name = I3(index).name
-        errors, bars = [], []
-        for system, scheme in product(SYSTEMS, SCHEMES):
-            study, rates = SYSTEMS[system]
-            point = {"scheme": scheme, "size": size, "rate": rates[scheme != "conventional"][PHASES[phase]]}
-            own = data.samples.sel(point).sel(system=system)
-            errors += (own[f"{name}_lanczos"] - own[name]).values.ravel().tolist()
-            bars.append(float(standard_error(shipped(study).samples[name].sel(point).mean("time"))))
-        states = int(np.isfinite(errors).sum())
-        scatter = float(np.nanstd(errors, ddof=1))
-        bias = Estimate(float(np.nanmean(errors)), scatter / states**0.5)
-        found.append(Bias(size, phase, index, states, scatter, bias, float(np.nanmedian(bars))))
-    return found
+    name = I3(index).name
+    differences = []
+    error_bars = []
+    for system, scheme in product(large.NAMES, SCHEMES):
+        point = {"scheme": scheme, "size": size, "rate": large.rates(system, scheme)[PHASES[phase]]}
+        both_ways = data.samples.sel(point).sel(system=system)
+        differences += (both_ways[f"{name}_lanczos"] - both_ways[name]).values.ravel().tolist()
+        fitted = shipped(large.NAMES[system]).samples[name].sel(point)
+        error_bars.append(float(standard_error(fitted.mean("time"))))
+    states = int(np.isfinite(differences).sum())
+    scatter = float(np.nanstd(differences, ddof=1))
+    bias = Estimate(float(np.nanmean(differences)), scatter / states**0.5)
+    return Bias(size, phase, index, states, scatter, bias, float(np.nanmedian(error_bars)))

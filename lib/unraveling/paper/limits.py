@@ -1,9 +1,10 @@
 """The threshold of an infinite chain, from a collapse of all sizes with a correction to scaling."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import hypot, sqrt
 
+import numpy as np
 import xarray as xr
 
 from unraveling.analysis import collapse
@@ -22,7 +23,7 @@ def corrections(exponent: float, brickwork: bool) -> list[Correction]:
     """Return L^(−ω). In a brickwork, the sizes whose quarters are odd get an amplitude of their own."""
     found: list[Correction] = [lambda size: size**-exponent]
     if brickwork:
-        found.append(lambda size: (size % 8 != 0) * size**-exponent)
+        found.append(lambda size: np.where(size % 8 != 0, size**-exponent, 0))
     return found
 
 
@@ -33,16 +34,12 @@ def limit(samples: xr.DataArray, window: tuple[float, float], brickwork: bool) -
     the root of its χ² for each degree of freedom.
     """
     samples = with_at_least(samples, MIN_TRAJECTORIES)
+    fit = partial(collapse, samples, window=window, resamples=thresholds.RESAMPLES)
     try:
-        first, second = (
-            collapse(
-                samples, window=window, resamples=thresholds.RESAMPLES, corrections=corrections(n, brickwork)
-            )
-            for n in EXPONENTS
-        )
+        first, second = (fit(corrections=corrections(exponent, brickwork)) for exponent in EXPONENTS)
     except NoCrossing:
         return None
-    error = max(fit.critical_rate_error * sqrt(max(1, fit.reduced_chi2)) for fit in (first, second))
+    error = max(each.critical_rate_error * sqrt(max(1, each.reduced_chi2)) for each in (first, second))
     half = (second.critical_rate - first.critical_rate) / 2
     return Estimate(first.critical_rate + half, hypot(error, half))
 
@@ -50,13 +47,15 @@ def limit(samples: xr.DataArray, window: tuple[float, float], brickwork: bool) -
 @cache
 def shipped_limits(name: str) -> thresholds.ByIndex:
     """Fit all shipped trajectories of a sweep, over the range of rates that is run at the paper's sizes."""
-    brickwork = name == "random-circuits"
+    system = thresholds.SYSTEMS[name]
     samples = thresholds.all_samples(shipped(name))
     found: dict[float, dict[str, Estimate]] = {index: {} for index in INDICES}
     for index, scheme in product(INDICES, SCHEMES):
-        rates = (large.CIRCUIT_RATES if brickwork else large.CHAIN_RATES)[scheme != "conventional"]
-        if own := limit(thresholds.information(samples, scheme, index), (rates[0], rates[-1]), brickwork):
-            found[index][scheme] = own
+        least, *_, greatest = large.rates(system, scheme)
+        values = thresholds.information(samples, scheme, index)
+        estimate = limit(values, (least, greatest), brickwork=system == "circuit")
+        if estimate:
+            found[index][scheme] = estimate
     return found
 
 

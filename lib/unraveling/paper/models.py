@@ -21,10 +21,12 @@ INITIAL_STATES: dict[str, list[list[complex]]] = {"+y": [[1, 1j]], "up": [[1, 0]
 def random_circuit(
     size: int, rate: float, channel: str = "dephasing", depth: int | None = None, periodic: bool = True
 ) -> RandomCircuit:
-    """Return Haar brickwork on qubits from |0…0⟩, by default 4L layers deep."""
+    """Return Haar brickwork on qubits from `|0…0⟩`, by default 4L layers deep."""
     if channel not in CHANNELS:
         raise checks.unknown("channel", channel, CHANNELS)
-    return RandomCircuit(size, CHANNELS[channel](rate), 4 * size if depth is None else depth, periodic)
+    if depth is None:
+        depth = 4 * size
+    return RandomCircuit(size, CHANNELS[channel](rate), depth, periodic)
 
 
 def ising_chain(
@@ -42,9 +44,21 @@ def ising_chain(
 ) -> Chain:
     """Return the mixed-field Ising model, H = −Σ ZZ + 1.05 Σ X − 0.5 Σ Z, with L = Z or L = (Z − iX)/2.
 
-    "depolarizing", which the paper does not run on a chain, has all four L = |j⟩⟨k|. It shrinks the Bloch
-    vector at the rate 2γ, as dephasing does its transverse part.
-    `initial` is "+y" (every spin along +Y, which is at infinite temperature), "up" or "neel".
+    Book: Eq. :eq:`ising`.
+
+    Args:
+        size: The number of spins.
+        rate: The rate γ of each jump operator.
+        channel: "dephasing" or "damping". Also "depolarizing", which the paper does not run on a chain. It
+            has all four L = `|j⟩⟨k|`, and shrinks the Bloch vector at the rate 2γ, as dephasing does its
+            transverse part.
+        time: The end of the run.
+        dt: The time step.
+        periodic: Whether the spins form a ring.
+        initial: "+y" (every spin along +Y, which is at infinite temperature), "up" or "neel".
+        coupling: The coefficient of ZZ.
+        transverse: That of X.
+        longitudinal: That of Z.
     """
     size = checks.integer("size", size, 1)
     if channel not in JUMPS:

@@ -8,7 +8,7 @@ from unraveling.analysis.saturation import Saturation
 
 
 class Onset(NamedTuple):
-    """It lies above the rate `growing`, and at or below the rate `saturated`."""
+    """A bracket for the least rate that saturates: above `growing`, and at or below `saturated`."""
 
     growing: float
     saturated: float
@@ -16,11 +16,14 @@ class Onset(NamedTuple):
     @classmethod
     def of(cls, verdicts: Mapping[float, Saturation], bond: int) -> "Onset":
         """Bracket the least rate that saturates by χ = `bond`. Growth at a smaller χ refutes nothing."""
-        saturated = min((rate for rate, own in verdicts.items() if own.verdict == "saturated"), default=inf)
+        saturated = [rate for rate, found in verdicts.items() if found.verdict == "saturated"]
+        upper = min(saturated, default=inf)
         growing = [
-            rate for rate, own in verdicts.items() if own.verdict == "growing" and own.bonds[1] >= bond
+            rate
+            for rate, found in verdicts.items()
+            if found.verdict == "growing" and found.bonds[1] >= bond and rate < upper
         ]
-        return cls(max((rate for rate in growing if rate < saturated), default=0), saturated)
+        return cls(max(growing, default=0), upper)
 
     def __str__(self) -> str:
         """Return the bracket in words.

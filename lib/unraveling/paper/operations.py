@@ -31,7 +31,8 @@ def counted(count: Callable[[int, int], float]) -> float:
     >>> counted(with_svd)
     64.0
     """
-    return count(4, published.MPO_SATURATION_BOND["mpo"]) / count(2, published.MPO_SATURATION_BOND["mps"])
+    bonds = published.MPO_SATURATION_BOND
+    return count(4, bonds["mpo"]) / count(2, bonds["mps"])
 
 
 def timed_svd(real: bool) -> float:

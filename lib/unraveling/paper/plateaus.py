@@ -14,42 +14,49 @@ def history(samples: xr.Dataset) -> xr.DataArray:
 
 
 def late(values: xr.DataArray) -> xr.DataArray:
+    """Return the values on the plateau, which is the later part of a run."""
     values = values.dropna("time", how="all")
-    return values.sel(time=slice(PLATEAU * float(values["time"][-1]), None))
+    end = float(values["time"][-1])
+    return values.sel(time=slice(PLATEAU * end, None))
 
 
 def level(samples: xr.Dataset) -> xr.DataArray:
     """Return a trajectory's mean entropy on the plateau, or an MPO's largest operator entropy."""
-    return (
-        late(history(samples)).mean("time") if _sampled(samples) else samples["operator_entropy"].max("time")
-    )
+    if _sampled(samples):
+        return late(history(samples)).mean("time")
+    return samples["operator_entropy"].max("time")
 
 
 def _sampled(samples: xr.Dataset) -> bool:
+    """Return whether these are trajectories, and not an MPO."""
     return "entropy" in samples and bool(samples["entropy"].notnull().any())
 
 
 def rise(values: xr.DataArray) -> xr.DataArray:
     """Return each trajectory's relative change from the first half of the plateau to the second."""
     values = late(values)
-    first, second = (values.isel(time=k).mean("time") for k in np.array_split(range(values.sizes["time"]), 2))
+    halves = np.array_split(range(values.sizes["time"]), 2)
+    first, second = (values.isel(time=half).mean("time") for half in halves)
     return (second - first) / values.mean(["time", "trajectory"]).clip(1e-9)
 
 
 def at_largest_bond(values: xr.DataArray) -> xr.DataArray:
     """Return each rate's values at the largest χ that has enough trajectories for an error."""
     values = with_at_least(values, MIN_TRAJECTORIES)
-    largest = values["max_bond"].where(values.notnull().any(["trajectory", "time"])).max("max_bond")
+    was_run = values.notnull().any(["trajectory", "time"])
+    largest = values["max_bond"].where(was_run).max("max_bond")
     return values.sel(max_bond=largest)
 
 
 def losses(samples: xr.Dataset) -> xr.DataArray:
     """Return the weight that a trajectory discards late in the run, for each bond and unit of time."""
     ends = late(samples["discarded_weight"]).isel(time=[0, -1])
-    return (ends.diff("time") / ends["time"].diff("time")).squeeze("time", drop=True) / (samples["size"] - 1)
+    slope = ends.diff("time") / ends["time"].diff("time")
+    return slope.squeeze("time", drop=True) / (samples["size"] - 1)
 
 
 def lost(samples: xr.Dataset) -> xr.DataArray:
+    """Return the mean of `losses` over the trajectories."""
     return losses(samples).mean("trajectory")
 
 
@@ -58,25 +65,31 @@ def judged(samples: xr.Dataset, bond: int | None = None) -> Saturation | None:
 
     A χ with too few trajectories for an error counts as not run.
     """
-    entropy, sampled = level(samples), _sampled(samples)
-    entropy = with_at_least(entropy, MIN_TRAJECTORIES if sampled else 1)
-    bonds = entropy["max_bond"].values.tolist()
-    if not bonds or 2 * (bond or bonds[0]) > bonds[-1] or (bond and bond not in bonds):
+    sampled = _sampled(samples)
+    entropy = with_at_least(level(samples), MIN_TRAJECTORIES if sampled else 1)
+    pair = _compared(entropy["max_bond"].values.tolist(), bond)
+    if pair is None:
         return None
-    pair = (bond, bonds[-1]) if bond else compared_bonds(bonds)
-    entropy, discarded = (
-        entropy.sel(max_bond=list(pair)),
-        [float(lost(samples.sel(max_bond=b))) for b in pair],
-    )
+    entropy = entropy.sel(max_bond=list(pair))
+    lost_at_smaller, lost_at_larger = (float(lost(samples.sel(max_bond=each))) for each in pair)
     if sampled:
-        return saturation(entropy, *discarded[::-1])
-    small, large = entropy.transpose("max_bond", ...).values
-    return Saturation(*compare(small, large, discarded[1]), pair)
+        return saturation(entropy, lost_at_larger, lost_at_smaller)
+    at_smaller, at_larger = entropy.transpose("max_bond", ...).values
+    return Saturation(*compare(at_smaller, at_larger, lost_at_larger), pair)
+
+
+def _compared(bonds: list[int], smaller: int | None) -> tuple[int, int] | None:
+    """Return two of the `bonds`, of which the second is the largest and at least twice the first."""
+    if smaller is None:
+        return compared_bonds(bonds) if bonds and 2 * bonds[0] <= bonds[-1] else None
+    return (smaller, bonds[-1]) if smaller in bonds and 2 * smaller <= bonds[-1] else None
 
 
 def by_rate(samples: xr.Dataset) -> dict[float, Saturation]:
+    """Return the verdict at each rate that has one."""
     rates = present(level(samples))["rate"].values.tolist()
-    return {rate: found for rate in rates if (found := judged(samples.sel(rate=rate)))}
+    verdicts = {rate: judged(samples.sel(rate=rate)) for rate in rates}
+    return {rate: found for rate, found in verdicts.items() if found}
 
 
 def saturated_until(samples: xr.Dataset, rate: float) -> float:
@@ -92,4 +105,5 @@ def saturated_until(samples: xr.Dataset, rate: float) -> float:
 
 def seconds(samples: xr.Dataset) -> xr.DataArray:
     """Return each trajectory's CPU time for a unit of simulated time."""
-    return samples["cpu_time"] / samples["time"].where(samples["bond_dimension"].notnull()).max("time")
+    duration = samples["time"].where(samples["bond_dimension"].notnull()).max("time")
+    return samples["cpu_time"] / duration

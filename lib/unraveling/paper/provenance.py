@@ -15,6 +15,15 @@ from unraveling.runs.study.sweep import distinct, points_of
 
 
 class Holding(NamedTuple):
+    """What the store of one study holds.
+
+    Attributes:
+        grid: All points of the study, stored or not.
+        points: How many of them have a trajectory.
+        complete: The share of the study's trajectories that is stored.
+        environments: The number of trajectories that each software and machine computed.
+    """
+
     grid: Points
     points: int
     trajectories: int
@@ -25,50 +34,61 @@ class Holding(NamedTuple):
 
 
 def holding(name: str) -> Holding:
-    grid = points_of(STUDIES[name]("shipped"), Store(DATA / name))
-    results = [result for point in distinct(grid) if (result := point.result())]
-    count = sum(result.trajectories for result in results)
+    """Return what is shipped of a study."""
+    folder = DATA / name
+    grid = points_of(STUDIES[name]("shipped"), Store(folder))
+    points = distinct(grid)
+    results = [result for point in points if (result := point.result())]
+    trajectories = sum(result.trajectories for result in results)
     return Holding(
-        grid,
-        len(results),
-        count,
-        count / sum(point.goal for point in distinct(grid)),
-        sum(result.cpu_time for result in results),
-        sum(path.stat().st_size for path in (DATA / name).iterdir()) / 1e6,
-        Counter(each for result in results for each in result.provenance["environment"].values),
+        grid=grid,
+        points=len(results),
+        trajectories=trajectories,
+        complete=trajectories / sum(point.goal for point in points),
+        cpu_time=sum(result.cpu_time for result in results),
+        megabytes=sum(path.stat().st_size for path in folder.iterdir()) / 1e6,
+        environments=Counter(each for result in results for each in result.provenance["environment"].values),
     )
 
 
 def overview(holdings: Mapping[str, Holding]) -> Any:
-    rows = [
-        (name, f"{h.trajectories:,}", f"{int(100 * h.complete)}%", duration(h.cpu_time), f"{h.megabytes:.1f}")
-        for name, h in holdings.items()
-    ]
-    cpu_time, megabytes = (
-        sum(getattr(h, part) for h in holdings.values()) for part in ("cpu_time", "megabytes")
-    )
-    total = "**all**", "", "", duration(cpu_time), f"{megabytes:.1f}"
-    return nb.table(["study", "trajectories", "complete", "CPU", "MB"], [*rows, total])
+    """Return a table with each study's size and cost."""
+    rows = []
+    for name, held in holdings.items():
+        complete = f"{int(100 * held.complete)}%"
+        rows.append(
+            [name, f"{held.trajectories:,}", complete, duration(held.cpu_time), f"{held.megabytes:.1f}"]
+        )
+    cpu_time = sum(held.cpu_time for held in holdings.values())
+    megabytes = sum(held.megabytes for held in holdings.values())
+    rows.append(["**all**", "", "", duration(cpu_time), f"{megabytes:.1f}"])
+    return nb.table(["study", "trajectories", "complete", "CPU", "MB"], rows)
 
 
 def sections(holdings: Mapping[str, Holding]) -> Any:
     """Return each study's purpose, the labels of its stored points, and a link to its CSV file."""
     parts = []
-    for name, own in holdings.items():
-        stored = [labels for labels, point in own.grid if point.result()]
-        axes = {axis: dict.fromkeys(labels[axis] for labels in stored) for axis in own.grid[0][0]}
-        listed = {
-            axis: nb.listed(v if isinstance(next(iter(v)), str) else sorted(v)) for axis, v in axes.items()
-        }
-        about = (STUDIES[name].__doc__ or "").split("\n")[0]
-        lines = "<br>".join(
-            [html.escape(about), *(f"<i>{axis}</i>: {text}" for axis, text in listed.items())]
-        )
+    for name, held in holdings.items():
+        purpose, _, _ = (STUDIES[name].__doc__ or "").partition("\n")
+        lines = [html.escape(purpose)]
+        lines += [f"<i>{axis}</i>: {nb.listed(labels)}" for axis, labels in _stored_labels(held.grid).items()]
         link = f'<a href="../_static/data/{name}.csv" download>CSV</a>'
-        parts.append(f'<dt id="{name}">{name} ({link})</dt><dd>{lines}</dd>')
+        parts.append(f'<dt id="{name}">{name} ({link})</dt><dd>{"<br>".join(lines)}</dd>')
     return nb.raw(f"<dl>{''.join(parts)}</dl>")
 
 
+def _stored_labels(grid: Points) -> dict[str, list[Any]]:
+    """Return the labels along each axis: words in the study's order, and numbers in rising order."""
+    stored = [labels for labels, point in grid if point.result()]
+    found = {}
+    for axis in stored[0]:
+        values = list(dict.fromkeys(labels[axis] for labels in stored))
+        found[axis] = values if isinstance(values[0], str) else sorted(values)
+    return found
+
+
 def environments(holdings: Mapping[str, Holding]) -> Any:
-    total = sum((own.environments for own in holdings.values()), Counter[str]())
-    return nb.table(["software and machine", "trajectories"], [(k, f"{n:,}") for k, n in total.most_common()])
+    """Return a table of the software and the machines that computed the trajectories."""
+    total = sum((held.environments for held in holdings.values()), Counter[str]())
+    rows = [(environment, f"{count:,}") for environment, count in total.most_common()]
+    return nb.table(["software and machine", "trajectories"], rows)

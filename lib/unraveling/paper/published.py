@@ -36,8 +36,6 @@ RANDOM_CIRCUIT = {
     2.0: _row((0.165, 0.004), (0.102, 0.003), (0.102, 0.003)),
     inf: _row((0.172, 0.005), (0.110, 0.004), (0.110, 0.003)),
 }
-RANDOM_CIRCUIT_LARGEST_SIZE = 24
-RANDOM_CIRCUIT_TRAJECTORIES = 400
 
 # Its third table: γ_c of the mixed-field Ising chain with dephasing, by Rényi index and scheme.
 ISING_CHAIN = {
@@ -46,7 +44,6 @@ ISING_CHAIN = {
     2.0: _row((0.196, 0.007), (0.126, 0.006), (0.119, 0.009)),
     inf: _row((0.205, 0.008), (0.135, 0.008), (0.124, 0.008)),
 }
-ISING_CHAIN_TRAJECTORIES = 100
 
 # The text on Fig. 4 and on its twin for damping: the least γ at which the entropy of an MPS saturates.
 SATURATION_RATE = {

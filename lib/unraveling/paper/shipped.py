@@ -9,11 +9,13 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def _folder(name: str) -> Path:
-    """A wheel has them inside the package, and a clone beside it."""
-    return inside if (inside := _PACKAGE / f"_{name}").is_dir() else _PACKAGE.parents[1] / name
+    """Return a folder that a wheel has inside the package, and a clone beside it."""
+    inside = _PACKAGE / f"_{name}"
+    return inside if inside.is_dir() else _PACKAGE.parents[1] / name
 
 
-DATA, NOTEBOOKS = _folder("data"), _folder("notebooks")
+DATA = _folder("data")
+NOTEBOOKS = _folder("notebooks")
 
 
 class WithShipped(Store):
@@ -28,7 +30,12 @@ class WithShipped(Store):
         self.stores = [Store(path) for path in sorted(DATA.iterdir()) if path.is_dir()]
 
     def shipped(self, key: str) -> Result | None:
-        return next(filter(None, (store.load(key) for store in self.stores)), None)
+        """Return the shipped trajectories of a point, if it has any."""
+        for store in self.stores:
+            result = store.load(key)
+            if result:
+                return result
+        return None
 
     def load(self, key: str) -> Result | None:
         parts = [part for part in (self.shipped(key), super().load(key)) if part]
@@ -39,10 +46,9 @@ def copy_notebooks(destination: Folder) -> list[Path]:
     """Copy the notebooks into a folder, unless that would overwrite one that has been changed."""
     folder = Path(destination).expanduser()
     contents = {folder / path.name: path.read_bytes() for path in sorted(NOTEBOOKS.glob("*.ipynb"))}
-    if changed := [
-        path for path, content in contents.items() if path.exists() and path.read_bytes() != content
-    ]:
-        raise ValueError(f"{changed[0]} exists and differs from the package's. Choose another folder.")
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise ValueError(f"{path} exists and differs from the package's. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     for path, content in contents.items():
         path.write_bytes(content)

@@ -1,4 +1,7 @@
-"""The CPU time for an error ε, where ε² = bias² + σ²/N in the mean over the recorded times."""
+"""The CPU time for an error ε, where ε² = bias² + σ²/N in the mean over the recorded times.
+
+Book: Eq. :eq:`price`.
+"""
 
 from collections.abc import Sequence
 
@@ -21,29 +24,40 @@ def errors(samples: xr.Dataset, observable: str) -> xr.Dataset:
     A trajectory's bias is its difference from the exact one with the same seed, which scatters little.
     What scatter is left would add to the square of its mean, so it is subtracted.
     """
-    values, count = samples[observable], samples.sizes["trajectory"]
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), REPLICAS)
-    weights = xr.DataArray(np.vstack([np.ones(count), draws]), dims=["replica", "trajectory"])
-    density = values["solver"].isin(list(REWEIGHT))
-    weights = xr.where(density, 1.0, weights)  # an MPO runs once, and is not resampled
-
-    def moments(x: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-        n, total, squares = (
-            xr.dot(weights, y, dim="trajectory", optimize=True)
-            for y in (x.notnull(), x.fillna(0), x.fillna(0) ** 2)
-        )
-        mean = total / n.where(n > 0)
-        return mean, ((squares - n * mean**2) / (n - 1).clip(1)).clip(0), n
-
-    exact, truncated = values.sel(max_bond=EXACT, drop=True), values.isel(max_bond=slice(1, -1))
-    shift, scatter, n = moments(truncated - xr.where(density, reference(values), exact))
+    values = samples[observable]
+    is_mpo = values["solver"].isin(list(REWEIGHT))
+    weights = xr.where(is_mpo, 1.0, _bootstrap(samples.sizes["trajectory"]))  # an MPO runs only once
+    exact = values.sel(max_bond=EXACT, drop=True)
+    truncated = values.isel(max_bond=slice(1, -1))  # the last χ is that of the reference
+    truth = xr.where(is_mpo, reference(values), exact)
+    shift, scatter, count = _moments(truncated - truth, weights)
+    _, variance, _ = _moments(exact, weights)
     return xr.Dataset(
         {
-            "bias": (shift**2 - scatter / n).mean("time").clip(0) ** 0.5,
-            "spread": xr.where(density, 0, moments(exact)[1].mean("time") ** 0.5),
+            "bias": (shift**2 - scatter / count).mean("time").clip(0) ** 0.5,
+            "spread": xr.where(is_mpo, 0, variance.mean("time") ** 0.5),
             "seconds": samples["cpu_time"].sel(max_bond=truncated["max_bond"]).median("trajectory"),
         }
     )
+
+
+def _bootstrap(count: int) -> xr.DataArray:
+    """Return how often each replica draws each trajectory. Replica 0 draws each once."""
+    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), REPLICAS)
+    return xr.DataArray(np.vstack([np.ones(count), draws]), dims=["replica", "trajectory"])
+
+
+def _moments(values: xr.DataArray, weights: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return the mean, the variance and the number of the trajectories that each replica draws."""
+
+    def total(terms: xr.DataArray) -> xr.DataArray:
+        return xr.dot(weights, terms, dim="trajectory", optimize=True)
+
+    count = total(values.notnull())
+    mean = total(values.fillna(0)) / count.where(count > 0)
+    squares = total(values.fillna(0) ** 2)
+    variance = (squares - count * mean**2) / (count - 1).clip(1)
+    return mean, variance.clip(0), count
 
 
 def cpu_time(found: xr.Dataset, error: float | Sequence[float]) -> xr.DataArray:
@@ -51,20 +65,20 @@ def cpu_time(found: xr.Dataset, error: float | Sequence[float]) -> xr.DataArray:
     wanted = xr.DataArray(error) if np.isscalar(error) else xr.DataArray(error, {"error": error})
     falling = found["bias"].isel(max_bond=slice(None, None, -1))
     bias = falling.copy(data=np.fmax.accumulate(falling.values, falling.get_axis_num("max_bond")))
-    room = (wanted**2 - bias**2).where(bias < wanted)
-    count = np.ceil(found["spread"] ** 2 / room).clip(1)
+    allowed_variance = (wanted**2 - bias**2).where(bias < wanted)
+    count = np.ceil(found["spread"] ** 2 / allowed_variance).clip(1)
     return (count * found["seconds"]).fillna(np.inf).min("max_bond")
 
 
 def winners(times: xr.DataArray) -> xr.Dataset:
     """Return the cheapest `solver`, its `seconds`, and the `share` of the replicas in which it is that."""
-    ranks = times.argmin("solver")
-    assert isinstance(ranks, xr.DataArray)
-    best = ranks.isel(replica=0)
+    cheapest = times.argmin("solver")
+    assert isinstance(cheapest, xr.DataArray)
+    best = cheapest.isel(replica=0)
     return xr.Dataset(
         {
             "solver": times["solver"].isel(solver=best).drop_vars("solver"),
             "seconds": times.isel(replica=0).min("solver"),
-            "share": (ranks == best).mean("replica"),
+            "share": (cheapest == best).mean("replica"),
         }
     )

@@ -15,6 +15,7 @@ def ratio(own: xr.DataArray, heuristic: xr.DataArray) -> Estimate:
 
 
 def paired_ratio(own: xr.DataArray, heuristic: xr.DataArray) -> Estimate:
+    """Return the ratio of two means over the same trajectories, whose common scatter cancels."""
     value = float(own.mean() / heuristic.mean())
     return Estimate(value, float(standard_error(own - value * heuristic) / heuristic.mean()))
 
@@ -27,6 +28,8 @@ def noise_factor(own: xr.DataArray, heuristic: xr.DataArray) -> Estimate:
     """
     curve = heuristic.mean("trajectory")
     slope = float((curve.differentiate("rate") * curve["rate"]).mean())
-    a, b = (each.mean("rate") / slope for each in (own, heuristic))
-    factor = float(np.exp(a.mean() - b.mean()))
-    return Estimate(factor, factor * float(np.hypot(standard_error(a), standard_error(b))))
+    own_log_rate = own.mean("rate") / slope  # ln p, up to a constant that both share
+    usual_log_rate = heuristic.mean("rate") / slope
+    factor = float(np.exp(own_log_rate.mean() - usual_log_rate.mean()))
+    relative_error = float(np.hypot(standard_error(own_log_rate), standard_error(usual_log_rate)))
+    return Estimate(factor, factor * relative_error)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unraveling.channels.operators import Operators
 from unraveling.engines import dense
 from unraveling.models.model import Joint, Model
 from unraveling.models.random_circuit import RandomCircuit
@@ -28,11 +29,14 @@ class Central(Observable):
     def measure(self, state: Snapshot, model: Model) -> float:
         sites = central_sites(model.size)
         if self.width == 1:
-            return float(np.mean(state.expectation(_Z, [(i,) for i in sites]).real * (-1) ** np.array(sites)))
-        return float(state.expectation(_ZZ, [(i, i + 1) for i in sites[:-1]]).real.mean())
+            z = state.expectation(_Z, [(i,) for i in sites]).real
+            return float(np.mean(z * (-1) ** np.array(sites)))
+        zz = state.expectation(_ZZ, [(i, i + 1) for i in sites[:-1]]).real
+        return float(zz.mean())
 
 
 def central_sites(size: int) -> range:
+    """Return the central half of a chain."""
     return range(size // 4, size - size // 4)
 
 
@@ -50,19 +54,20 @@ class Around(Renyi):
         I3(offset=1).check(model)
 
     def measure(self, state: Snapshot, model: Model) -> float:
+        size = model.size
         if self.information:
-            return float(np.mean([I3(self.index, k).measure(state, model) for k in range(model.size // 4)]))
-        halves = (np.roll(np.arange(model.size), -k)[: model.size // 2] for k in range(model.size // 2))
-        return float(
-            np.mean([renyi(state.spectrum(tuple(sorted(half.tolist()))), self.index) for half in halves])
-        )
+            values = [I3(self.index, offset).measure(state, model) for offset in range(size // 4)]
+        else:
+            halves = [tuple(range(first, first + size // 2)) for first in range(size // 2)]
+            values = [renyi(state.spectrum(half), self.index) for half in halves]
+        return float(np.mean(values))
 
 
 @dataclass(frozen=True)
 class Removed(Observable):
     """What a block's cost falls by, against no measurement, if one more random diamond meets the state.
 
-    There are two numbers: for the joint choice, and for the heuristic's. Each is the mean over the
+    There are two numbers: for the heuristic's choice, and for the joint one. Each is the mean over the
     outcomes, so little scatter is left. Ancilla states beyond the block's `levels` get no credit.
     """
 
@@ -81,22 +86,36 @@ class Removed(Observable):
         from unraveling.schemes.blocks import register
 
         m = self.scheme.m
-        circuit = RandomCircuit(4 * m, model.all_channels[0], 4 * m, periodic=True)
-        blocks = (block for step in self.scheme.regroup(circuit).steps(rng) for block in step.layers)
-        diamond = max((b for b in blocks if isinstance(b, Joint)), key=lambda block: block.outcomes)
-        rho = dense.reduced(state.dense().reshape([2] * model.size), tuple(range(2 * m)))
-        root, cost = (
-            register.square_root(rho),
-            block_cost.Entropies(2**m, self.scheme.index, self.scheme.whole),
+        diamond = self._random_diamond(model, rng)
+        gates = Joint(
+            diamond.sites, tuple(stage for stage in diamond.stages if len(stage.channel.kraus) == 1)
         )
-        gates = Joint(diamond.sites, tuple(s for s in diamond.stages if len(s.channel.kraus) == 1))
+        rho = dense.reduced(state.dense().reshape([2] * model.size), tuple(range(2 * m)))
+        root = register.square_root(rho)
+
+        # Each is a set of Kraus operators times √ρ.
         unmeasured = register.heuristic_passes(gates, 2, root, 1)
         single = register.heuristic_passes(diamond, 2, root, _PASSES)
         assert unmeasured is not None
         assert single is not None
         joint = self.scheme.operators(diamond, rho, np.zeros(diamond.outcomes)) @ root
-        before, *after = (cost(x.astype(np.complex64))[0] for x in (unmeasured, single / _PASSES**0.5, joint))
-        return [before - after[0], before * np.linalg.norm(joint) ** 2 - after[1]]
+
+        entropies = block_cost.Entropies(2**m, self.scheme.index, self.scheme.whole)
+
+        def cost(branches: Operators) -> float:
+            return entropies(branches.astype(np.complex64))[0]
+
+        before = cost(unmeasured)
+        kept_probability = np.linalg.norm(joint) ** 2
+        return [before - cost(single / _PASSES**0.5), before * kept_probability - cost(joint)]
+
+    def _random_diamond(self, model: Model, rng: np.random.Generator) -> Joint:
+        """Return a whole diamond of a circuit that has the model's noise and gates of its own."""
+        size = 4 * self.scheme.m
+        circuit = RandomCircuit(size, model.all_channels[0], depth=size, periodic=True)
+        layers = (layer for step in self.scheme.regroup(circuit).steps(rng) for layer in step.layers)
+        blocks = [layer for layer in layers if isinstance(layer, Joint)]
+        return max(blocks, key=lambda block: block.outcomes)
 
 
 MAGNETIZATIONS = {"Z": Central(1), "ZZ": Central(2)}

@@ -42,9 +42,10 @@ def say(text: str, **values: Any) -> None:
 
 def share(**values: Any) -> None:
     """Offer numbers and words to the role `glue:text`, and figures to `glue:any`. Nothing is shown."""
-    prefix = "application/papermill.record/"  # myst-nb's mark for an output that is stored and not shown
+    # The outputs are those of `myst_nb.glue`, which would make Sphinx a requirement of every notebook.
+    prefix = "application/papermill.record/"  # the mark of an output that is stored and not shown
     for name, value in values.items():
-        if hasattr(value, "_repr_html_"):
+        if _is_html(value):
             data = {prefix + "text/html": value._repr_html_()}
         else:
             data = {prefix + "text/plain": repr(str(value))}
@@ -55,7 +56,7 @@ def glue(**values: Any) -> None:
     """Do as `share` does, and print the values too, for a notebook whose own prose has glue roles."""
     share(**values)
     for name, value in values.items():
-        if not hasattr(value, "_repr_html_"):
+        if not _is_html(value):
             print(f"{name} = {value}")
 
 
@@ -77,11 +78,13 @@ def source(*functions: Any) -> Any:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:
     """Return a table to end a cell with. Its entries are Markdown."""
-    lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
+    alignment = [":--"] + ["--:"] * (len(header) - 1)
+    lines = [header, alignment, *rows]
     return _ipython().Markdown("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines))
 
 
 def raw(markup: str) -> Any:
+    """Return HTML to end a cell with."""
     return _ipython().HTML(markup)
 
 
@@ -104,13 +107,21 @@ def figure(*panels: Any, caption: str, data: Any = None) -> Any:
 def legend(caption: str, data: Any = None) -> str:
     """Return a caption as HTML, with a link to its data."""
     text = re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', html.escape(caption))
-    sources = [
-        f"your store {html.escape(sweep.store)}"
-        if sweep.store
-        else f'<a href="../notebooks/data.html#{sweep.name}">{sweep.name}</a>'
-        for sweep in ([] if data is None else data if isinstance(data, list) else [data])
-    ]
-    return text + f" Data: {', '.join(dict.fromkeys(sources))}." * bool(sources)
+    if data is None:
+        return text
+    sweeps = data if isinstance(data, list) else [data]
+    origins = dict.fromkeys(map(_origin, sweeps))
+    return f"{text} Data: {', '.join(origins)}." if origins else text
+
+
+def _origin(sweep: Any) -> str:
+    if sweep.store:
+        return f"your store {html.escape(sweep.store)}"
+    return f'<a href="../notebooks/data.html#{sweep.name}">{sweep.name}</a>'
+
+
+def _is_html(value: object) -> bool:
+    return hasattr(value, "_repr_html_")  # IPython's protocol, which has no base class
 
 
 def _ipython() -> Any:
@@ -118,10 +129,13 @@ def _ipython() -> Any:
 
 
 def _image(panel: Any) -> str:
-    svg, whole = io.BytesIO(), panel is panel.figure
+    """Return an `<img>` that holds the figure of one axes, or a whole figure of pyplot's."""
+    svg = io.BytesIO()
     panel.figure.savefig(svg, format="svg", metadata={"Date": None})
-    source = base64.b64encode(svg.getvalue()).decode()
+    encoded = base64.b64encode(svg.getvalue()).decode()
     title = html.escape(panel.figure.axes[0].get_title("left"))
-    if whole:  # pyplot's, which would be shown a second time
-        sys.modules["matplotlib.pyplot"].close(panel)
-    return f'<img class="{"wide" * whole}" alt="{title}" src="data:image/svg+xml;base64,{source}">'
+    css_class = ""
+    if panel is panel.figure:
+        css_class = "wide"
+        sys.modules["matplotlib.pyplot"].close(panel)  # or pyplot would show it a second time
+    return f'<img class="{css_class}" alt="{title}" src="data:image/svg+xml;base64,{encoded}">'

@@ -42,16 +42,27 @@ STUDIES: dict[str, Callable[..., Study]] = {
 
 
 def load_study(source: str | PathLike[str], profile: str | None = None) -> Study:
-    """Return the study in a TOML file, or one of the book's by name, by default in its `quick` profile.
+    """Return the `Study` that a TOML file describes, or one of the book's by its name.
 
-    >>> load_study("random-circuits", "paper").trajectories
-    400
+    Nothing is computed until its `run` is called. The book's studies are the sweeps behind its figures, and
+    the page "The data" lists them.
+
+    Args:
+        source: The path of a study file, or a name such as "random-circuits", "ising-chains", "mps" or "mpo".
+        profile: How large a study of the book is. "quick", the default, takes seconds. "shipped" is the data
+            that come with the package, and "paper" has the paper's own sizes.
+
+    >>> study = ur.load_study("random-circuits", "paper")
+    >>> study.trajectories, study.grid[0]["size"]
+    (400, [8, 12, 16, 20, 24])
     """
     path = Path(source).expanduser()
-    if path.suffix or path.name != str(source) or (path.exists() and not path.is_dir()):
+    looks_like_a_path = bool(path.suffix) or path.name != str(source)
+    if looks_like_a_path or (path.exists() and not path.is_dir()):
         return read_study(path, _named, profile)
     return _named(path.name, profile)
 
 
 def _named(name: str, profile: str | None) -> Study:
-    return STUDIES[choose("study", name, STUDIES)](choose("profile", profile or "quick", PROFILES))
+    study = STUDIES[choose("study", name, STUDIES)]
+    return study(choose("profile", profile or "quick", PROFILES))

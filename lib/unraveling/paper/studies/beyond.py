@@ -48,9 +48,17 @@ def costs(
     """
     size = size or {"quick": 6, "small": 12}.get(profile, 16)
     rates = rates or ([0.08] if profile == "quick" else [0.005, 0.02, 0.08, 0.3, 1.0])
-    bonds = [2**k for k in range(2, min(size, 7) + 1)]
-    ladders = dict.fromkeys(schemes, (EXACT, *(b for b in (8, 16, 32, 64) if b <= max(8, 2 ** (size // 2)))))
-    ladders |= {"mpo": tuple(bonds), "reweighted": (*bonds, 3 * bonds[-1] // 2)}
+    mps_bonds = [bond for bond in (8, 16, 32, 64) if bond <= max(8, 2 ** (size // 2))]
+    mpo_bonds = [2**k for k in range(2, min(size, 7) + 1)]
+    bonds = {scheme: [EXACT, *mps_bonds] for scheme in schemes}
+    bonds["mpo"] = mpo_bonds
+    bonds["reweighted"] = [*mpo_bonds, 3 * mpo_bonds[-1] // 2]
+
+    def count(max_bond: int) -> int:
+        usual = (
+            24 if max_bond == 64 else 48
+        )  # a large χ stays close to its exact twin, so fewer pairs will do
+        return {"quick": 4, "small": 16}.get(profile, usual)
 
     def engine(solver: str, max_bond: int) -> Engine:
         if solver in REWEIGHT:
@@ -59,13 +67,15 @@ def costs(
 
     return Study(
         lambda channel, rate: ising_chain(size, rate, channel, time=duration, initial="neel"),
-        [{"channel": channels, "rate": rates, "solver": k, "max_bond": v} for k, v in ladders.items()],
+        [
+            {"channel": channels, "rate": rates, "solver": solver, "max_bond": bonds[solver]}
+            for solver in bonds
+        ],
         scheme=lambda solver: "heuristic" if solver in REWEIGHT else solver,
         engine=engine,
         observables=MAGNETIZATIONS,
         times=range(1, duration + 1),
-        # A large χ stays close to its exact twin, so fewer pairs show its bias.
-        trajectories=lambda max_bond: {"quick": 4, "small": 16}.get(profile, 24 if max_bond == 64 else 48),
+        trajectories=count,
         seed=seed,
     )
 
@@ -95,51 +105,66 @@ def blocks(
     sizes = sizes or {"quick": [4], "small": [8, 12]}.get(profile, [8, 12, 16])
     count = {"quick": 2, "small": 10, "shipped": 24}.get(profile, 100)
     grid = [
-        {"scheme": {label: own}, "size": sizes, "rate": rates, "trajectories": count * more}
-        for (label, own), more in zip(BLOCKS.items(), (3, 1, 1), strict=True)
+        {
+            "scheme": {label: scheme},
+            "size": sizes,
+            "rate": rates,
+            "trajectories": 3 * count if label == "heuristic" else count,
+        }
+        for label, scheme in BLOCKS.items()
     ]
-    return _rings(grid, channel, {"quick": 5, "small": 15}.get(profile, 55), seed)
+    layers = {"quick": 5, "small": 15}.get(profile, 55)
+    return _rings(grid, channel, layers, seed)
 
 
 def block_variants(profile: str) -> Study:
     """Other objectives, starts and sizes of a block, on other circuits."""
-    size, count, layers = (4, 2, 5) if profile == "quick" else (12, 24, 55)
-    shares = {"heuristic": 4, "m = 3": 1 / 4}
+    quick = profile == "quick"
+    size = 4 if quick else 12
+    layers = 5 if quick else 55
+    count = 2 if quick else 24
+    counts = {"heuristic": 4 * count, "m = 3": max(2, count // 4)}
+    schemes = {"heuristic": "heuristic", "m = 2": Block(), **VARIANTS}
     grid = [
-        {"scheme": {k: v}, "size": size, "rate": 0.08, "trajectories": max(2, int(count * shares.get(k, 1)))}
-        for k, v in {"heuristic": "heuristic", "m = 2": Block(), **VARIANTS}.items()
+        {"scheme": {label: scheme}, "size": size, "rate": 0.08, "trajectories": counts.get(label, count)}
+        for label, scheme in schemes.items()
     ]
     return _rings(grid, "dephasing", layers, seed=1)
 
 
 def block_gains(profile: str) -> Study:
     """What one diamond removes from a circuit's steady state, against its size and its ancillas' levels."""
-    size, levels = (
-        (4, {1: [2, 4]}) if profile == "quick" else (12, {1: [4], 2: [16, 32, 64, 128], 3: [64, 128, 256]})
-    )
+    quick = profile == "quick"
+    size = 4 if quick else 12
+    levels = {1: [2, 4]} if quick else {1: [4], 2: [16, 32, 64, 128], 3: [64, 128, 256]}  # by m
     return Study(
         random_circuit(size, 0.08, depth=2 * size),
-        [{"m": m, "levels": own, "trajectories": 12 if m == 3 else 48} for m, own in levels.items()],
+        [{"m": m, "levels": levels[m], "trajectories": 12 if m == 3 else 48} for m in levels],
         observables=lambda m, levels: {"removed": Removed(Block(m, levels=levels))},
     )
 
 
 def block_bonds(profile: str) -> Study:
     """The bonds that an MPS of an open circuit needs to drop no weight over 1e-6, and its cost."""
-    size, depth, count = (6, 8, 2) if profile == "quick" else (24, 48, 12)
+    quick = profile == "quick"
+    size = 6 if quick else 24
+    depth = 8 if quick else 48
     return Study(
         lambda rate: random_circuit(size, rate, depth=depth, periodic=False),
-        {"scheme": {k: BLOCKS[k] for k in ("heuristic", "m = 2")}, "rate": [0.1, 0.14, 0.2]},
+        {"scheme": {label: BLOCKS[label] for label in ("heuristic", "m = 2")}, "rate": [0.1, 0.14, 0.2]},
         engine=MPS(2 ** (size // 2), cutoff=1e-6),
         observables=[],
         times=range(depth // 2, depth + 1, 3),
-        trajectories=count,
+        trajectories=2 if quick else 12,
     )
 
 
 def block_chains(profile: str) -> Study:
     """The entropy of the Ising ring, in blocks that last for 1/J and 2/J."""
-    size, time, count = (4, 2, 2) if profile == "quick" else (8, 40, 12)
+    quick = profile == "quick"
+    size = 4 if quick else 8
+    time = 2 if quick else 40
+    count = 2 if quick else 12
     schemes = {f"span {span:g}": Block(span=span) for span in (1, 2)}
     return Study(
         ising_chain(size, 0.1, time=time, periodic=True),
@@ -163,15 +188,19 @@ def other_channels(
     sizes = sizes or {"quick": [4, 8], "small": [8, 12]}.get(profile, [8, 12, 16])
 
     def rates(channel: str, scheme: str) -> list[float]:
-        low, high = crossings.circuit_windows(channel)[scheme != "conventional"]
+        low, high = crossings.circuit_window(channel, scheme)
         return (low + (high - low) * np.arange(7) / 4).round(6).tolist()
 
     def times(size: int, scheme: str) -> list[int]:
-        return crossings.circuit_times(size, scheme, 3)
+        return crossings.circuit_times(size, scheme, settle=3)
 
     return Study(
         lambda size, rate, channel, scheme: random_circuit(size, rate, channel, times(size, scheme)[-1]),
-        [{"channel": c, "scheme": s, "size": sizes, "rate": rates(c, s)} for c in channels for s in schemes],
+        [
+            {"channel": channel, "scheme": scheme, "size": sizes, "rate": rates(channel, scheme)}
+            for channel in channels
+            for scheme in schemes
+        ],
         engine=StateVector("single"),
         observables={"I3": I3(offset=0)},
         times=times,
@@ -182,21 +211,26 @@ def other_channels(
 
 def turned(channel: str, rate: float, theta: float, phi: float) -> Rotated:
     """Return the rotation by angles in units of π/4, or for four operators its tensor square."""
-    matrix, count = rotation(theta * np.pi / 4, phi * np.pi / 4), len(CHANNELS[channel](rate).minimal().kraus)
-    return Rotated(np.kron(matrix, matrix) if count == 4 else matrix)
+    matrix = rotation(theta * np.pi / 4, phi * np.pi / 4)
+    operators = CHANNELS[channel](rate).minimal().kraus
+    if len(operators) == 4:
+        matrix = np.kron(matrix, matrix)
+    return Rotated(matrix)
 
 
 def rotations(profile: str) -> Study:
     """The entropy of Haar brickwork in the area law, under fixed rotations up to the spin model's."""
-    size, layers, count = (4, 5, 2) if profile == "quick" else (12, 200, 20)
+    quick = profile == "quick"
+    size = 4 if quick else 12
+    layers = 5 if quick else 200
     rates = {"dephasing": [0.2, 0.4], "depolarizing": [0.15, 0.3], "damping": [0.35, 0.6]}
     angles = [{"theta": [0.5, 0.625, 0.75, 0.875, 1], "phi": 1}, {"theta": 1, "phi": [0.625, 0.8125]}]
     return Study(
         lambda channel, rate: random_circuit(size, rate, channel, 2 * size + layers),
-        [{"channel": channel, "rate": own, **angle} for channel, own in rates.items() for angle in angles],
+        [{"channel": channel, "rate": rates[channel], **angle} for channel in rates for angle in angles],
         scheme=turned,
         engine=StateVector("single"),
         observables={"entropy": Around(), "entropy_0.5": Around(0.5)},
         times=range(2 * size, 2 * size + layers + 1, 5),
-        trajectories=count,
+        trajectories=2 if quick else 20,
     )

@@ -41,13 +41,14 @@ def chains(profile: str) -> Study:
         chain = ising_chain(size, rate, time=6 * size, periodic=True, dt=dt, initial=initial)
         return left_to_right(chain) if variant == "noise left to right" else chain
 
-    rates = {"conventional": 0.2, "spin-model": 0.12, "heuristic": 0.105}
+    grid = [
+        {"scheme": "conventional", "rate": 0.2, "variant": CHAIN_VARIANTS[:2]},
+        {"scheme": "spin-model", "rate": 0.12, "variant": CHAIN_VARIANTS[:2]},
+        {"scheme": "heuristic", "rate": 0.105, "variant": CHAIN_VARIANTS},
+    ]
     return Study(
         model,
-        [
-            {"scheme": scheme, "rate": rate, "variant": CHAIN_VARIANTS[: 5 if scheme == "heuristic" else 2]}
-            for scheme, rate in rates.items()
-        ],
+        grid,
         engine=StateVector("single"),
         observables={"I3": INFORMATION["I3"]},
         times=size * np.r_[0.25:2:0.25, 2:6.1:0.5],
@@ -58,7 +59,10 @@ def chains(profile: str) -> Study:
 
 def mps(profile: str) -> Study:
     """The entropy with the time step halved: of a long chain at χ = 32, and of a short one untruncated."""
-    bonds, time = ({12: 4}, 4) if profile == "quick" else ({12: 64, 100: 32}, 30)
+    quick = profile == "quick"
+    bonds = {12: 4} if quick else {12: 64, 100: 32}  # by size
+    counts = {12: 4} if quick else {12: 100, 100: 16}
+    time = 4 if quick else 30
     return Study(
         lambda size, channel, rate, dt: ising_chain(size, rate, channel, time=time, dt=dt),
         [
@@ -68,7 +72,7 @@ def mps(profile: str) -> Study:
         engine=lambda size: MPS(bonds[size], precision="single"),
         observables=lambda size: {"entropy": central(size)},
         times=range(2, time + 1, 2),
-        trajectories=lambda size: 4 if profile == "quick" else 16 if size == 100 else 100,
+        trajectories=lambda size: counts[size],
         seed=1,
     )
 
@@ -89,14 +93,17 @@ def _long_chains(profile: str, time: int, dt: float, dephased: tuple[int, int]) 
 
     `dephased` counts the trajectories under dephasing, at χ = 64 and 128.
     """
-    size, time = (12, 4) if profile == "quick" else (100, time)
+    size = 100
     counts: dict[tuple[str, str, float, int], int] = {}
     for (channel, scheme), rates in MPS_RATES.items():
-        small, large = dephased if channel == "dephasing" else (8, 4)
-        counts |= {(channel, scheme, rates[2], 64): small, (channel, scheme, rates[2], 128): large}
+        at_64, at_128 = dephased if channel == "dephasing" else (8, 4)
+        counts[channel, scheme, rates[2], 64] = at_64
+        counts[channel, scheme, rates[2], 128] = at_128
         if channel == "damping":  # less truncation leaves the entropy freer to fluctuate
             counts[channel, scheme, rates[4], 64] = 24
     if profile == "quick":
+        size = 12
+        time = 4
         counts = dict.fromkeys(counts, 4)
     return Study(
         lambda channel, rate: ising_chain(size, rate, channel, time=time, dt=dt),
@@ -111,7 +118,9 @@ def _long_chains(profile: str, time: int, dt: float, dephased: tuple[int, int]) 
 
 def mpo(profile: str, *, channel: str = "dephasing", rate: float = 0.05, **chain: Any) -> Study:
     """The trace and the least eigenvalue of an MPO that is short enough to be formed as a matrix."""
-    size, bonds = (4, [4, 16]) if profile == "quick" else (8, [16, 32, 64, 128, 256])
+    quick = profile == "quick"
+    size = 4 if quick else 8
+    bonds = [4, 16] if quick else [16, 32, 64, 128, 256]
     return Study(
         ising_chain(size, rate, channel, time=8, **chain),
         {"max_bond": bonds},

@@ -1,11 +1,13 @@
 """I3 against the noise rate at several sizes, with exact state vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from unraveling.engines.statevector import StateVector
+from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.entropies import I3
 from unraveling.paper.models import ising_chain, random_circuit
 from unraveling.runs.study.sweep import Study
@@ -25,22 +27,44 @@ CIRCUIT_WINDOWS = {
 CHAIN_WINDOWS = {"dephasing": [(0.12, 0.28), (0.06, 0.18)], "damping": [(0.3, 0.9), (0.2, 0.6)]}
 
 
-def circuit_windows(channel: str) -> list[tuple[float, float]]:
-    """Return a channel's windows, or wide ones if its thresholds are not known."""
-    return CIRCUIT_WINDOWS.get(channel, [(0.1, 0.5), (0.04, 0.36)])
+def circuit_window(channel: str, scheme: str) -> tuple[float, float]:
+    """Return the least and the greatest rate of a sweep. They lie far apart if the threshold is not known."""
+    conventional, optimized = CIRCUIT_WINDOWS.get(channel, [(0.1, 0.5), (0.04, 0.36)])
+    return conventional if scheme == "conventional" else optimized
 
 
-def circuit_times(size: int, scheme: str, settle: int) -> list[int]:
-    """Return the layers after which I3 is recorded: even and odd in turn, since it depends on the parity.
+def chain_window(channel: str, scheme: str) -> tuple[float, float]:
+    conventional, optimized = CHAIN_WINDOWS[channel]
+    return conventional if scheme == "conventional" else optimized
 
-    Where a quarter has an odd number of sites, both parities are alike, and one costly snapshot will do.
+
+def circuit_snapshots(size: int, count: int, settle: int = 3) -> list[int]:
+    """Return `count` layers from `settle`·L on, so far apart that their values of I3 are nearly independent.
+
+    They are even and odd in turn, since I3 depends on the parity.
     """
-    count = 4 if size <= 16 or scheme == "conventional" else 1 if size % 8 else 2
     return [settle * size + k * (size // 2 + 1) for k in range(count)]
 
 
+def chain_snapshots(size: int, count: int, settle: int = 1) -> list[int]:
+    """Return `count` times from `settle`·L on, L/4 apart."""
+    return [settle * size + k * size // 4 for k in range(count)]
+
+
+def circuit_times(size: int, scheme: str, settle: int) -> list[int]:
+    """Return the layers after which the exact I3 is recorded: fewer where it is costly."""
+    if size <= 16 or scheme == "conventional":
+        count = 4
+    elif size % 8:  # a quarter has an odd number of sites, so both parities are alike
+        count = 1
+    else:
+        count = 2
+    return circuit_snapshots(size, count, settle)
+
+
 def chain_times(size: int, settle: int) -> list[int]:
-    return [settle * size + k * size // 4 for k in range(5 if size <= 16 else 2)]
+    """Return the times at which the exact I3 is recorded: fewer where it is costly."""
+    return chain_snapshots(size, 5 if size <= 16 else 2, settle)
 
 
 def random_circuits(
@@ -57,13 +81,15 @@ def random_circuits(
 
     It is recorded from `settle`·L layers on.
     """
-    grid = _grid(profile, schemes, sizes, rates, circuit_windows(channel), [10, 12])
+    grid = _grid(profile, schemes, sizes, rates, partial(circuit_window, channel), further=[10, 12])
     if profile == "shipped":
         grid.append({"scheme": "spin-model", "size": 24, "rate": grid[1]["rate"][1:6], "trajectories": 24})
+
+    def model(size: int, rate: float, scheme: str) -> RandomCircuit:
+        return random_circuit(size, rate, channel, depth=circuit_times(size, scheme, settle)[-1])
+
     return Study(
-        lambda size, rate, scheme: random_circuit(
-            size, rate, channel, circuit_times(size, scheme, settle)[-1]
-        ),
+        model,
         grid,
         engine=StateVector("single"),
         observables=INFORMATION,
@@ -90,14 +116,15 @@ def ising_chains(
     It is recorded from t = `settle`·L on. `chain` goes to `ising_chain`.
     """
     chain["periodic"] = periodic
+    usual_count = {"quick": 10, "small": 30}.get(profile, 100)
     counts = {8: 400, 12: 400, 16: 200} if profile == "shipped" else {}
     return Study(
         lambda size, rate: ising_chain(size, rate, channel, time=chain_times(size, settle)[-1], **chain),
-        _grid(profile, schemes, sizes, rates, CHAIN_WINDOWS[channel], []),
+        _grid(profile, schemes, sizes, rates, partial(chain_window, channel), further=[]),
         engine=StateVector("single"),
         observables=INFORMATION,
         times=lambda size: chain_times(size, settle),
-        trajectories=lambda size: counts.get(size, {"quick": 10, "small": 30}.get(profile, 100)),
+        trajectories=lambda size: counts.get(size, usual_count),
         seed=seed,
     )
 
@@ -107,12 +134,15 @@ def _grid(
     schemes: Sequence[str],
     sizes: Sequence[int] | None,
     rates: Sequence[float] | None,
-    windows: list[tuple[float, float]],
+    window: Callable[[str], tuple[float, float]],
     further: list[int],
 ) -> list[dict[str, Any]]:
-    def own(scheme: str) -> list[float]:
-        low, high = windows[scheme != "conventional"]
-        steps = range(0, 9, 2) if profile == "quick" else [*range(9), *further]
-        return [round(low + (high - low) * step / 8, 6) for step in steps]
+    """Return each scheme's sizes and rates. A rate is a number of eighths of its window, as in `further`."""
+    eighths = range(0, 9, 2) if profile == "quick" else [*range(9), *further]
 
-    return [{"scheme": s, "size": sizes or SIZES[profile], "rate": rates or own(s)} for s in schemes]
+    def usual_rates(scheme: str) -> list[float]:
+        low, high = window(scheme)
+        return [round(low + (high - low) * k / 8, 6) for k in eighths]
+
+    sizes = sizes or SIZES[profile]
+    return [{"scheme": scheme, "size": sizes, "rate": rates or usual_rates(scheme)} for scheme in schemes]

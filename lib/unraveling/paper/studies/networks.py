@@ -1,9 +1,11 @@
 """The entropy of a long open Ising chain against the bond dimension."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 from unraveling.engines.compiled_networks import MPO, MPS
+from unraveling.engines.engine import Engine
 from unraveling.engines.tenpy import TeNPy
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
@@ -30,8 +32,10 @@ def central(size: int) -> EntropyProfile:
     >>> central(20).cuts, central(36).cuts
     ((10,), (10, 14, 18, 22, 26))
     """
-    reach = max(0, min(size // 2 - 9, int(0.36 * size))) // 4 * 4
-    return EntropyProfile(cuts=range(size // 2 - reach, size // 2 + reach + 1, 4))
+    middle = size // 2
+    reach = max(0, min(middle - 9, int(0.36 * size)))
+    reach -= reach % 4
+    return EntropyProfile(cuts=range(middle - reach, middle + reach + 1, 4))
 
 
 def mps(
@@ -50,45 +54,65 @@ def mps(
 
     `chain` goes to `ising_chain`.
     """
-    grid, full = [], profile in ("shipped", "paper")
-    size, duration = (12, 4) if profile == "quick" else (size, duration)
-    for channel in channels:
-        for scheme in schemes:
-            own = rates or MPS_RATES.get((channel, scheme), MPS_RATES[channel, "heuristic"])
-            blocks: list[tuple[Any, Any]] = [(own, bonds or (BONDS if full else BONDS[:3]))]
-            if profile == "quick":
-                blocks = [(own[2::3], [2, 4, 8])]
-            elif profile == "shipped":  # the conventional scheme is also run where the heuristic saturates
-                decisive = sorted({own[2], MPS_RATES[channel, "heuristic"][2]})
-                blocks = [(own, BONDS[:4]), (own[2:5], 128), (decisive, 256)]
-            grid += [
-                {"channel": channel, "scheme": scheme, "size": size, "rate": r, "max_bond": b}
-                for r, b in blocks
+    if profile == "quick":
+        size = 12
+        duration = 4
+    bonds = bonds or (BONDS if profile in ("shipped", "paper") else BONDS[:3])
+    grid = []
+    for channel, scheme in product(channels, schemes):
+        heuristic_rates = MPS_RATES[channel, "heuristic"]
+        own_rates = rates or MPS_RATES.get((channel, scheme), heuristic_rates)
+        parts: list[dict[str, Any]]
+        if profile == "quick":
+            parts = [{"rate": own_rates[2::3], "max_bond": [2, 4, 8]}]
+        elif profile == "shipped":
+            # The conventional scheme is also run where the heuristic saturates.
+            decisive = sorted({own_rates[2], heuristic_rates[2]})
+            parts = [
+                {"rate": own_rates, "max_bond": BONDS[:4]},
+                {"rate": own_rates[2:5], "max_bond": 128},
+                {"rate": decisive, "max_bond": 256},
             ]
+        else:
+            parts = [{"rate": own_rates, "max_bond": bonds}]
+        grid += [{"channel": channel, "scheme": scheme, "size": size, **part} for part in parts]
+
     # Each trajectory has thousands of outcomes, so no rare one is waiting to move its average. The early
     # times hardly vary, so 2.4% of the mean over all times is 3% of the plateau.
     target = Target("entropy", 0.024, relative=True, average=True, minimum=4, swing=0)
-    shipped = profile == "shipped"
+
+    def has_target(max_bond: int) -> bool:
+        return profile == "shipped" and max_bond < 256
+
+    def count(max_bond: int) -> int:
+        if has_target(max_bond):
+            return 200  # at most
+        return 20 if profile == "paper" else 4
+
     return Study(
         lambda size, rate, channel: ising_chain(size, rate, channel, time=duration, **chain),
         grid,
         engine=lambda max_bond: MPS(max_bond, precision="single"),
         observables=lambda size: {"entropy": central(size)},
         times=range(2, duration + 1, 2),
-        trajectories=lambda max_bond: 200 if shipped and max_bond < 256 else 20 if profile == "paper" else 4,
-        target=lambda max_bond: target if shipped and max_bond < 256 else None,
+        trajectories=count,
+        target=lambda max_bond: target if has_target(max_bond) else None,
         seed=seed,
     )
 
 
 def mps_on_tenpy(profile: str) -> Study:
     """The entropy of long dephased chains against χ once more, evolved by TeNPy."""
-    size, duration, bonds = {"quick": (6, 2, [2]), "paper": (100, 30, BONDS)}.get(
-        profile, (100, 30, BONDS[:3])
-    )
+    quick = profile == "quick"
+    size = 6 if quick else 100
+    duration = 2 if quick else 30
+    bonds = {"quick": [2], "paper": BONDS}.get(profile, BONDS[:3])
     return Study(
         lambda size, rate: ising_chain(size, rate, time=duration),
-        [{"scheme": s, "size": size, "rate": rates, "max_bond": bonds} for s, rates in TENPY_RATES.items()],
+        [
+            {"scheme": scheme, "size": size, "rate": rates, "max_bond": bonds}
+            for scheme, rates in TENPY_RATES.items()
+        ],
         engine=lambda max_bond: TeNPy(max_bond),
         observables=lambda size: {"entropy": central(size)},
         times=range(2, duration + 1, 2),
@@ -112,7 +136,8 @@ def mpo(
     sizes = sizes or {"quick": [8], "small": [20], "shipped": [20, 50], "paper": [20, 50, 100]}[profile]
     bonds = bonds or {"quick": [4, 8, 16], "small": BONDS[:4]}.get(profile, [*BONDS, 512])
     times = {"mpo": [*range(1, 11)], "mps": [*range(1, 11), *range(12, 25, 2)]}
-    times = {network: own[:4] for network, own in times.items()} if profile == "quick" else times
+    if profile == "quick":
+        times = {network: all_times[:4] for network, all_times in times.items()}
     grid = [
         {"network": network, "size": size, "rate": list(rates), "max_bond": bond}
         for network in ("mps", "mpo")
@@ -124,17 +149,25 @@ def mpo(
     def count(size: int, max_bond: int) -> int:
         if profile != "shipped":
             return {"quick": 4, "small": 10, "paper": 20}[profile]
-        return {128: 16, 256: 8 if size == 20 else 4, 512: 4}.get(max_bond, 40)
+        if (size, max_bond) == (20, 256):
+            return 8
+        return {128: 16, 256: 4, 512: 4}.get(max_bond, 40)
+
+    def engine(network: str, max_bond: int) -> Engine:
+        kind = MPS if network == "mps" else MPO
+        return kind(max_bond, precision="single")
+
+    def observables(network: str, size: int) -> dict[str, Any]:
+        if network == "mps":
+            return {"Y": "Y", "entropy": central(size)}
+        return {"Y": "Y", "operator_entropy": OperatorEntropy()}
 
     return Study(
         lambda network, size, rate: ising_chain(size, rate, channel, time=times[network][-1], **chain),
         grid,
         scheme=scheme,
-        engine=lambda network, max_bond: (MPS if network == "mps" else MPO)(max_bond, precision="single"),
-        observables=lambda network, size: (
-            {"Y": "Y"}
-            | ({"entropy": central(size)} if network == "mps" else {"operator_entropy": OperatorEntropy()})
-        ),
+        engine=engine,
+        observables=observables,
         times=lambda network: times[network],
         trajectories=count,
         seed=seed,

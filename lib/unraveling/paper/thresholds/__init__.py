@@ -1,0 +1,49 @@
+"""Thresholds from collapses of I3: at the paper's sizes, or with their drift as small sizes are dropped.
+
+`fits` finds them in any samples, `sweeps` chooses the samples, and `text` words the results.
+"""
+
+from unraveling.paper.thresholds.fits import (
+    RESAMPLES,
+    ByIndex,
+    Threshold,
+    Thresholds,
+    estimates,
+    information,
+    threshold,
+    thresholds,
+)
+from unraveling.paper.thresholds.sweeps import (
+    SYSTEMS,
+    all_samples,
+    at_paper_sizes,
+    of,
+    other_fits,
+    shipped_thresholds,
+    sources,
+    variants,
+)
+from unraveling.paper.thresholds.text import basis, index_name, reductions, table
+
+__all__ = [
+    "RESAMPLES",
+    "SYSTEMS",
+    "ByIndex",
+    "Threshold",
+    "Thresholds",
+    "all_samples",
+    "at_paper_sizes",
+    "basis",
+    "estimates",
+    "index_name",
+    "information",
+    "of",
+    "other_fits",
+    "reductions",
+    "shipped_thresholds",
+    "sources",
+    "table",
+    "threshold",
+    "thresholds",
+    "variants",
+]
