@@ -13,7 +13,7 @@ test: .venv/installed
 
 # The notebooks, the examples and a store of each release, against today's package.
 check-released: .venv/installed
-	$(BIN)/pytest tests/released -n 2 --dist worksteal
+	$(BIN)/pytest tests/released
 
 # Needs Chromium, and the book that `make book` has built.
 check-site: .venv/installed

@@ -41,9 +41,11 @@ print("before")
 for _ in nb.progress(range(5)):
     time.sleep(0.3)
 print("after")
-nb.glue(third=1 / 3)
+nb.share(third=1 / 3)
+nb.say("As [above](#mark), $y^{2}$ is {ninth:.3f}.", ninth=1 / 9)
 """
-    status, log = build(tmp_path, "$x$ is {glue:text}`third:.2f`.", code)
+    text = '$x$ is {glue:text}`third:.2f`.\n\n<div id="mark"></div>\n\n## Marked'
+    status, log = build(tmp_path, text, code)
     assert status == 0, log
     site = tmp_path / "_build"
     assert "run/s" in (site / "jupyter_execute/page.ipynb").read_text("utf-8"), "a reader sees the bar"
@@ -51,6 +53,7 @@ nb.glue(third=1 / 3)
     assert "run/s" not in page
     assert "before\nafter\n" in page
     assert ">0.33<" in page
+    assert re.search(r'As <a [^>]*href="#mark".*y\^\{2\}.* is 0\.111\.', page)
     loaded = re.findall(r'<(?:script|link)[^>]*(?:src|href)="([^"?#]+)', page)
     assert any("mathjax" in address for address in loaded)
     assert [address for address in loaded if not (site / "html" / address).is_file()] == []

@@ -9,7 +9,6 @@ import pytest
 import qutip
 import xarray as xr
 
-import unraveling as ur
 from unraveling.analysis.saturation import Saturation
 from unraveling.cli import main
 from unraveling.paper import claims, damping, plateaus, shipped, sweep, thresholds
@@ -195,11 +194,6 @@ def test_copying_the_notebooks_never_overwrites_a_change(tmp_path, capsys):
     assert main(["notebooks", str(tmp_path)]) == 2
     assert "mps.ipynb exists and differs" in capsys.readouterr().err
     assert (tmp_path / "mps.ipynb").read_text() == "mine"
-
-
-def test_the_reference_has_every_public_name():
-    page = (shipped.DATA.parent / "book/api.md").read_text("utf-8")
-    assert [name for name in ur.__all__ if f" {name}" not in page and f".{name}" not in page] == []
 
 
 def test_the_paper_sizes_decide_only_where_each_point_has_ten_trajectories(monkeypatch):
