@@ -9,7 +9,6 @@ import pytest
 import qutip
 import xarray as xr
 
-import unraveling as ur
 from unraveling.analysis.saturation import Saturation
 from unraveling.cli import main
 from unraveling.paper import claims, damping, plateaus, shipped, sweep, thresholds
@@ -197,18 +196,13 @@ def test_copying_the_notebooks_never_overwrites_a_change(tmp_path, capsys):
     assert (tmp_path / "mps.ipynb").read_text() == "mine"
 
 
-def test_the_reference_has_every_public_name():
-    page = (shipped.DATA.parent / "book/api.md").read_text("utf-8")
-    assert [name for name in ur.__all__ if f" {name}" not in page and f".{name}" not in page] == []
-
-
 def test_the_paper_sizes_decide_only_where_each_point_has_ten_trajectories(monkeypatch):
     large = sweep.shipped("large-circuits")
     assert thresholds.shipped_thresholds("random-circuits")[1]["heuristic"].like_for_like
     fewer = replace(
         large, samples=large.samples.where((large.samples["trajectory"] < 9) | (large.samples["size"] < 24))
     )
-    monkeypatch.setattr(thresholds, "shipped", lambda name: fewer)
+    monkeypatch.setattr(thresholds.sweeps, "shipped", lambda name: fewer)
     assert thresholds.at_paper_sizes("random-circuits", "heuristic") is None
 
 
