@@ -7,6 +7,7 @@ import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -15,7 +16,7 @@ from matplotlib.image import imread
 
 import unraveling as ur
 from sweeps import HERE, SWEEP, command, contents, rewrite, start, study_file
-from unraveling.analysis.looks import LOOKS
+from unraveling.plotting.looks import LOOKS
 from unraveling.runs.parallel import estimate, schedule
 
 
@@ -191,10 +192,38 @@ def test_reading_names_a_damaged_file_and_changes_nothing(here, tmp_path, capsys
     assert (contents(tmp_path / "store"), (tmp_path / "store").stat().st_mtime_ns) == before
 
 
-def test_doubts_of_the_engine_are_printed(tmp_path, capsys):
+def test_warnings_of_the_engine_are_printed(tmp_path, capsys):
     file = study_file(tmp_path, 'engine = { kind = "mps", max_bond = 1 }\n' + SWEEP.replace("[4, 6]", "4"))
     assert command("run", file, "--store", tmp_path, "--trajectories", 1) == 0
     assert re.search("warning: at scheme = conventional.*truncation", capsys.readouterr().err)
+
+
+TENPY = """
+engine = { kind = "tenpy", max_bond = 2 }
+observables = ["Z"]
+trajectories = 3
+model = { kind = "chain", size = 4, hamiltonian = [["XX", 1], ["Z", 1]], jumps = [["Z", 0.5]], time = 0.3 }
+"""
+
+
+def test_tenpy_serves_wherever_the_compiled_mps_does(tmp_path, capsys):
+    here = study_file(tmp_path, TENPY), "--store", tmp_path / "store"
+    assert command("run", *here, "--dry-run") == 0
+    for name in "run", "verify", "check":  # in worker processes
+        assert command(name, *here, "--workers", 1) == 0
+    assert command("plot", *here, "-o", tmp_path / "Z.png") == 0
+    output = capsys.readouterr().out
+    assert re.search(r"(?s)timed.*New: 3\..*Points: 1 identical.*sampling +step +truncation", output)
+
+    ((_, stored),) = ur.load_study(here[0]).results(here[2])
+    compiled = ur.simulate(
+        stored._job.model, engine=ur.MPS(2, method="svd"), observables="Z", trajectories=3, **HERE
+    )
+    ours, expected = (ur.check(result, **HERE).errors["Z"] for result in (stored, compiled))
+    assert abs(expected.sel(error="truncation")).max() > 1e-6
+    np.testing.assert_allclose(ours, expected, atol=1e-9)
+    assert [axes.get_title("left") for axes in stored.plot().axes] == ["Z at time 0.3"]  # no diagnostics
+    plt.close("all")
 
 
 def test_progress_tells_the_time_left(monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""From samples to conclusions: the finite-size collapse, and saturation in χ."""
+"""From samples to conclusions: the finite-size collapse, saturation in χ, a run's errors, and advice."""
 
 from unraveling.analysis.collapse import Collapse, collapse
 from unraveling.analysis.curves import NoCrossing

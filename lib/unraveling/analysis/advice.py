@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,24 +14,44 @@ from unraveling.analysis.notation import aligned
 from unraveling.analysis.pilots import Option, Pilot, cost_of
 from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
+from unraveling.engines.network import Network
 from unraveling.engines.statevector import StateVector
 from unraveling.models import own
 from unraveling.models.model import Model
 from unraveling.observables import Request
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.whole import Function
+from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.progress import duration, progress_bar
 from unraveling.schemes import named as all_schemes
 from unraveling.tensors import largest_bond
 
-LARGEST_VECTOR = 2**20
+LARGEST_VECTOR = 2**20  # amplitudes, up to which a state vector is tried
+
+
+class _Method(NamedTuple):
+    name: str
+    scheme: str | None
+    engines: list[Engine]  # by rising χ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
-    """The `options`, cheapest first, with those that did not converge at the end."""
+    """What `advise` finds. Printed, it is a table of the methods, and the arguments for `simulate`.
+
+    Attributes:
+        options: An `Option` for each method, cheapest first, with those that did not converge at the end.
+        error: The error that was asked for.
+        size: The model's number of sites.
+
+    >>> decay = ur.Chain(size=3, jumps=[("X", 0.5)], time=0.2)
+    >>> ur.advise(decay, schemes=[], workers=1)
+    method  entropy saturates  χ to use  trajectories  CPU time
+    MPO     at χ = 2           2         1             ... s
+    For an error of 0.01, use engine=ur.MPO(max_bond=2).
+    """
 
     options: list[Option]
     error: float
@@ -44,36 +64,61 @@ class Advice:
 
     def plot(self) -> Any:
         """Return a matplotlib figure: each method's entropy against χ, and its cost."""
-        from unraveling.analysis.advice_figure import draw
+        from unraveling.plotting.advice import Method, plot_advice
+        from unraveling.plotting.curves import Curve
+        from unraveling.plotting.looks import LOOKS
 
-        return draw(self)
+        methods = []
+        for option in self.options:
+            bonds = option.pilots["max_bond"].values
+            samples = option.pilots["entropy"].values.T  # (trajectory, max_bond)
+            errors = standard_error(samples) if len(samples) > 1 else None
+            entropy = Curve(bonds, samples.mean(axis=0), errors) if bonds.any() else None
+            look = LOOKS[option.scheme or "mpo"]
+            methods.append(Method(option.method, look, entropy, option.cpu_time, option.engine is not None))
+        count = max(option.pilots.sizes["trajectory"] for option in self.options)
+        return plot_advice(
+            methods,
+            entropy_title=f"{self.size} sites, {count} trajectories, ± one s.e.",
+            cost_title=f"To an error of {self.error:g}",
+        )
 
     def __repr__(self) -> str:
-        rows = [("method", "entropy saturates", "χ to use", "trajectories", "CPU time")]
-        for option in self.options:
-            largest = option.pilots["max_bond"].values[-1]
-            saturation = (
-                f"at χ = {option.saturates_at}" if option.saturates_at else f"not seen by χ = {largest}"
-            )
-            bond = getattr(option.engine, "max_bond", "exact") if option.engine else f"over {largest // 2}"
-            cost = ("" if option.engine else "over ") + duration(option.cpu_time)
-            rows.append(
-                (option.method, saturation * (bond != "exact"), str(bond), f"{option.trajectories:,}", cost)
-            )
-        lines = aligned(rows)
-        if not (best := self.best):
-            return "\n".join(
-                [*lines, "No method converged in these pilots. Allow them more time or a larger χ."]
-            )
-        bond = f"max_bond={best.engine.max_bond}" if isinstance(best.engine, MPS | MPO) else ""
-        settings = [f"scheme={best.scheme!r}"] * bool(best.scheme) + [
-            f"engine=ur.{type(best.engine).__name__}({bond})"
-        ]
-        settings += [f"trajectories={best.trajectories}"] * (best.trajectories > 1)
-        lines.append(f"For an error of {self.error:g}, use {', '.join(settings)}.")
-        if cheaper := [option.method for option in self.options if option.cpu_time < best.cpu_time]:
-            lines.append(f"Longer pilots might show these to be cheaper: {'; '.join(cheaper)}.")
+        header = "method", "entropy saturates", "χ to use", "trajectories", "CPU time"
+        lines = aligned([header, *map(_table_row, self.options)])
+        best = self.best
+        if best is None:
+            lines.append("No method converged in these pilots. Allow them more time or a larger χ.")
+        else:
+            lines.append(f"For an error of {self.error:g}, use {_arguments(best)}.")
+            cheaper = [option.method for option in self.options if option.cpu_time < best.cpu_time]
+            if cheaper:
+                lines.append(f"Longer pilots might show these to be cheaper: {'; '.join(cheaper)}.")
         return "\n".join(lines)
+
+
+def _table_row(option: Option) -> tuple[str, ...]:
+    largest = option.pilots["max_bond"].values[-1]
+    saturation = f"at χ = {option.saturates_at}" if option.saturates_at else f"not seen by χ = {largest}"
+    trajectories = f"{option.trajectories:,}"
+    cost = duration(option.cpu_time)
+    if option.engine is None:
+        return option.method, saturation, f"over {largest // 2}", trajectories, f"over {cost}"
+    if isinstance(option.engine, Network):
+        return option.method, saturation, str(option.engine.max_bond), trajectories, cost
+    return option.method, "", "exact", trajectories, cost
+
+
+def _arguments(option: Option) -> str:
+    """Return an option as it would be passed to `simulate`."""
+    arguments = []
+    if option.scheme:
+        arguments.append(f"scheme={option.scheme!r}")
+    bond = f"max_bond={option.engine.max_bond}" if isinstance(option.engine, Network) else ""
+    arguments.append(f"engine=ur.{type(option.engine).__name__}({bond})")
+    if option.trajectories > 1:
+        arguments.append(f"trajectories={option.trajectories}")
+    return ", ".join(arguments)
 
 
 def advise(
@@ -92,53 +137,80 @@ def advise(
 ) -> Advice:
     """Run pilots at χ = 2, 4, 8, … for each scheme and for the MPO, and price an `error` in `observable`.
 
+    The error of N trajectories at the bond dimension χ is ε² = b(χ)² + σ²/N, Eq. :eq:`price`.
     A χ is enough for trajectories when doubling it leaves their entropy saturated, and for the MPO when
     the observable lies within `error` of a larger χ whose entropy is saturated. The count of trajectories
     makes the standard error equal to `error`, in the root mean square over sites, at the worst time.
     It is itself an estimate.
 
     Args:
+        model: As for `simulate`. If it is small or periodic, a state vector is tried too.
+        observable: One expectation value, such as a Pauli string.
+        error: The error ε that is wanted in it.
         times: When the observable is wanted: by default at up to eight evenly spaced times.
+        schemes: The names of those to try.
         max_bond: The largest χ to try.
         trajectories: In each pilot.
         time_limit: Roughly how many CPU seconds the pilots may take together.
+        seed: As for `simulate`.
+        workers: As for `simulate`.
+        progress: Whether a bar counts the methods.
 
-    >>> import unraveling as ur
+    Returns:
+        An `Advice`, whose `best` option has the scheme, the engine and the trajectories to use.
+
     >>> chain = ur.Chain(size=6, hamiltonian=[("ZZ", 1), ("X", 1)], jumps=[("Z", 0.5)], time=1)
-    >>> advise(chain, "Z", 0.001, schemes=["heuristic"], workers=1).best.method
+    >>> ur.advise(chain, "Z", 0.001, schemes=["heuristic"], workers=1).best.method  # sampling is dear
     'MPO'
     """
-    error, limit = checks.real("error", error, 1e-12), checks.real("time_limit", time_limit, 0)
-    bonds = [2**k for k in range(1, checks.integer("max_bond", max_bond, 4).bit_length())]
+    error = checks.real("error", error, 1e-12)
+    time_limit = checks.real("time_limit", time_limit, 0)
+    max_bond = checks.integer("max_bond", max_bond, 4)
     names = [schemes] if isinstance(schemes, str) else list(schemes)
     if not all(isinstance(name, str) and all_schemes.resolve(name) for name in names):
         raise ValueError(f"schemes must be a list of names, not {schemes!r}.")
     runnable = own.checked(model)
     if times is None:
-        grid = runnable.grid
-        times = np.unique(grid[np.linspace(0, len(grid) - 1, 9)[1:].round().astype(int)])
-    if isinstance(observable, list | tuple) and all(isinstance(each, str) for each in observable):
-        raise ValueError(f"advice is for one observable at a time, not for {observable!r}.")
-    methods: list[tuple[str, str | None, list[Engine]]] = []
-    if not runnable.periodic:
-        methods += [(f"MPS, {name}", name, [MPS(bond) for bond in bonds]) for name in names]
-        fitting = [MPO(bond) for bond in bonds if bond >= largest_bond(runnable.tensors) ** 2]
-        methods += [("MPO", None, [*fitting])] * bool(fitting)
-    job = Job.of(model, "heuristic", StateVector(), {"value": observable}, times, seed)
-    if job.observables["value"].states != "any" or isinstance(
-        job.observables["value"], Bitstrings | Function
-    ):
-        raise ValueError("the observable must be an expectation value that all methods share, such as 'Z'.")
-    if model.dimension**model.size <= LARGEST_VECTOR or model.periodic:
-        methods += [(f"state vector, {name}", name, [StateVector()]) for name in names]
-    if not methods:
-        raise ValueError("there is no method to try. Give a scheme, or a larger max_bond.")
+        steps = np.linspace(0, len(runnable.grid) - 1, 9)[1:].round().astype(int)
+        times = np.unique(runnable.grid[steps])
+    job = _job(model, observable, times, seed)
+    methods = _methods(runnable, names, max_bond)
     pilot = Pilot(job, checks.integer("trajectories", trajectories, 4), error, workers)
     warn_of_steps([Point(job, 1)])
     options: list[Option] = []
     with progress_bar(len(methods), "method", progress) as bar:
-        for k, (method, scheme, engines) in enumerate(methods):
-            left = limit - sum(cost_of(option.pilots) for option in options)
-            options.append(pilot.climb(method, scheme, engines, left / (len(methods) - k)))
+        for done, method in enumerate(methods):
+            time_left = time_limit - sum(cost_of(option.pilots) for option in options)
+            seconds = time_left / (len(methods) - done)
+            options.append(pilot.climb(method.name, method.scheme, method.engines, seconds))
             bar.update()
-    return Advice(sorted(options, key=lambda option: (not option.engine, option.cpu_time)), error, model.size)
+    options.sort(key=lambda option: (option.engine is None, option.cpu_time))
+    return Advice(options, error, model.size)
+
+
+def _job(model: Model, observable: Request, times: ArrayLike, seed: int) -> Job:
+    """Return the job that the pilots vary, if all methods can measure the observable."""
+    if isinstance(observable, list | tuple) and all(isinstance(each, str) for each in observable):
+        raise ValueError(f"advice is for one observable at a time, not for {observable!r}.")
+    job = Job.of(model, "heuristic", StateVector(), {"value": observable}, times, seed)
+    value = job.observables["value"]
+    if value.states != "any" or isinstance(value, Bitstrings | Function):
+        raise ValueError("the observable must be an expectation value that all methods share, such as 'Z'.")
+    return job
+
+
+def _methods(model: Model, schemes: Sequence[str], max_bond: int) -> list[_Method]:
+    bonds = [2**k for k in range(1, max_bond.bit_length())]
+    methods = []
+    if not model.periodic:
+        for scheme in schemes:
+            methods.append(_Method(f"MPS, {scheme}", scheme, [MPS(bond) for bond in bonds]))
+        holding_initial = [bond for bond in bonds if bond >= largest_bond(model.tensors) ** 2]
+        if holding_initial:
+            methods.append(_Method("MPO", None, [MPO(bond) for bond in holding_initial]))
+    if model.dimension**model.size <= LARGEST_VECTOR or model.periodic:
+        for scheme in schemes:
+            methods.append(_Method(f"state vector, {scheme}", scheme, [StateVector()]))
+    if not methods:
+        raise ValueError("there is no method to try. Give a scheme, or a larger max_bond.")
+    return methods

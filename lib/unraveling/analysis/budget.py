@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -17,7 +16,9 @@ from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
+from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
+from unraveling.runs.labels import html_cell
 from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.result import Result, pooled
@@ -38,9 +39,17 @@ Compute = Callable[[list[Point]], None]
 class ErrorBudget:
     """What `check` finds. Printed, it gives each error at its worst time and site.
 
-    `errors` has them for each observable, with dims (error, time, …). `error` is "sampling", "step" or
-    "truncation". The last two have a sign: subtracting them from the mean improves it. `sem` has their own
-    standard errors, which are 0 where nothing was sampled.
+    Attributes:
+        errors: Those of each observable, with dims (error, time, …). `error` is "sampling", "step" or
+            "truncation". The last two have a sign: subtracting them from the mean improves it.
+        sem: Their own standard errors, which are 0 where nothing was sampled.
+
+    >>> pair = ur.Circuit(2, [("X", 0)], initial=[0.9999**0.5, 0, 0, 0.01])  # χ = 1 drops the weight 0.0001
+    >>> budget = ur.check(ur.simulate(pair, engine=ur.MPS(max_bond=1), observables="Z", trajectories=1))
+    >>> budget.errors["Z"].dims
+    ('error', 'time', 'site')
+    >>> budget.errors["Z"].sel(error="truncation").values.round(6).tolist()
+    [[-0.0002, 0.0002]]
     """
 
     errors: xr.Dataset
@@ -56,16 +65,17 @@ class ErrorBudget:
         return "\n".join(aligned(self._rows()))
 
     def _repr_html_(self) -> str:
-        lines = []
-        for k, row in enumerate(self._rows()):
-            tag = "td" if k else "th"
-            lines.append("".join(f'<{tag} style="text-align: left">{html.escape(c)}</{tag}>' for c in row))
+        header, *rows = self._rows()
+        lines = ["".join(html_cell("th", text) for text in header)]
+        for row in rows:
+            lines.append("".join(html_cell("td", text) for text in row))
         return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
 
 
 def _worst(errors: np.ndarray, sem: np.ndarray) -> str:
     """Return the largest error, or a bound on it if it is lost in its own noise."""
-    sizes, sem = np.abs(errors).ravel(), sem.ravel()
+    sizes = np.abs(errors).ravel()
+    sem = sem.ravel()
     if np.isnan(sizes + sem).any():
         return "unknown"
     if sem.max(initial=0) < _ROUNDING:
@@ -85,13 +95,18 @@ def check(
     and double precision. A chain then runs with half the step as well. Where it is small, the density
     matrix gives the step error of an expectation value with no noise. Bit strings are left out.
 
+    The truncation error is O(χ) − O(2χ). The step error is 4/3 · (O(dt) − O(dt/2)), since the error of
+    Eq. :eq:`splitting` falls as dt².
+
     Args:
         result: From `simulate` or `Study.results`. A result that was saved or pickled has lost its model.
         executor: As for `simulate`.
         workers: As for `simulate`.
         progress: Whether a run that takes over a second shows a bar.
 
-    >>> import unraveling as ur
+    Returns:
+        An `ErrorBudget`.
+
     >>> chain = ur.Chain(size=4, hamiltonian=[("ZZ", 1), ("X", 1)], jumps=[("Z", 0.1)], time=1)
     >>> result = ur.simulate(chain, engine=ur.DensityMatrix(), observables=["Z"])
     >>> ur.check(result)
@@ -115,7 +130,11 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
             "this result has lost its model, as one does that is saved or pickled. "
             "Call simulate again: with store=..., that computes nothing twice."
         )
-    means = {n: each for n, each in result._job.observables.items() if "shot" not in result.samples[n].dims}
+    means = {
+        name: observable
+        for name, observable in result._job.observables.items()
+        if "shot" not in result.samples[name].dims
+    }
     if not means:
         raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
     job = replace(result._job, observables=means, keep_states=False)
@@ -127,14 +146,13 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
     samples = result.samples[list(means)]
     finer = replace(job, engine=job.engine.refined())
     refined = samples if finer.engine == job.engine else repeated(finer)
-    shifts = {name: {"truncation": samples[name] - refined[name]} for name in means}
-    for name in means:
+    if halved:
+        step_shifts = _step_shifts(finer, halved, refined, repeated)
+    else:
         # A circuit has no step to halve. Of a user's own model nothing is known.
         step = 0.0 if isinstance(job.model, Circuit | RandomCircuit) else np.nan
-        shifts[name]["step"] = xr.full_like(samples[name][:1], step, float)
-    if halved:
-        for name, shift in _step_shifts(finer, halved, refined, repeated).items():
-            shifts[name]["step"] = _RICHARDSON * shift
+        step_shifts = {name: xr.full_like(samples[name][:1], step, float) for name in means}
+    shifts = {name: (_RICHARDSON * step_shifts[name], samples[name] - refined[name]) for name in means}
     return _budget(result, shifts)
 
 
@@ -156,33 +174,34 @@ def _step_shifts(
     return shifts
 
 
-def _budget(result: Result, shifts: dict[str, dict[str, xr.DataArray]]) -> ErrorBudget:
+def _budget(result: Result, shifts: dict[str, tuple[xr.DataArray, xr.DataArray]]) -> ErrorBudget:
+    """Return the budget, given each observable's shifts by the step and by truncation in each trajectory."""
     import xarray as xr
 
-    errors, sems = {}, {}
-    for name, own in shifts.items():
+    errors = {}
+    sems = {}
+    for name, (step, truncation) in shifts.items():
         sampling = result.sem[name].values
-        columns = [(sampling, np.zeros_like(sampling))]
-        for shift in own["step"].values, own["truncation"].values:
-            sem = shift.std(axis=0, ddof=int(len(shift) > 1)) / np.sqrt(len(shift))
-            columns.append((shift.mean(axis=0), sem))
         dims = "error", *result.mean[name].dims
-        errors[name] = dims, np.array([value for value, _ in columns])
-        sems[name] = dims, np.array([sem for _, sem in columns])
+        errors[name] = dims, np.array([sampling, step.values.mean(axis=0), truncation.values.mean(axis=0)])
+        noise = [np.zeros_like(sampling), standard_error(step.values), standard_error(truncation.values)]
+        sems[name] = dims, np.array(noise)
     coordinates = {"error": list(ERRORS), **result.mean[list(shifts)].coords}
     return ErrorBudget(xr.Dataset(errors, coordinates), xr.Dataset(sems, coordinates))
 
 
 def _repeated(job: Job, provenance: xr.Dataset, compute: Compute) -> xr.Dataset:
     """Return the samples of a job, from the seeds and numbers of a result's trajectories."""
-    seeds, numbers = provenance["seed"].values, provenance["number"].values
     if not job.stochastic:
-        seeds, numbers = seeds[:1], numbers[:1]
+        provenance = provenance.isel(trajectory=[0])
+    seeds = provenance["seed"].values
+    numbers = provenance["number"].values
     points = []
     for seed in dict.fromkeys(seeds.tolist()):
-        own = numbers[seeds == seed].tolist()
-        points.append(Point(replace(job, seed=seed), len(own)))
-        points[-1].want(own)
+        trajectories = numbers[seeds == seed].tolist()
+        point = Point(replace(job, seed=seed), len(trajectories))
+        point.want(trajectories)
+        points.append(point)
     compute(points)
     return pooled([point.held for point in points if point.held]).samples
 
@@ -194,8 +213,9 @@ def _halved(chain: Chain) -> Chain:
             "the chain's input no longer gives the chain that was run, so it cannot be repeated. "
             "Has an array changed, or a variable that a function of time uses? Does one draw random numbers?"
         )
-    starts, lengths = chain.grid[:-1], np.diff(chain.grid)
-    middles = (starts + lengths / 2)[lengths < (1 - 1e-9) * chain.dt]
+    lengths = np.diff(chain.grid)
+    shortened = lengths < (1 - 1e-9) * chain.dt
+    middles = (chain.grid[:-1] + lengths / 2)[shortened]
     return replace(chain, dt=chain.dt / 2, breakpoints=[*chain.breakpoints, *middles.tolist()])
 
 
@@ -204,5 +224,6 @@ def _same(first: Chain, second: Chain) -> bool:
         terms = chain._hamiltonian + chain._jumps
         return [*chain.tensors, *(term.operator for term in terms), *(term.values for term in terms)]
 
-    one, other = arrays(first), arrays(second)
+    one = arrays(first)
+    other = arrays(second)
     return len(one) == len(other) and all(map(np.array_equal, one, other))

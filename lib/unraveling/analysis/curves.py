@@ -18,7 +18,18 @@ SIGNIFICANCE = 2.0  # standard errors by which the sizes must be ordered on each
 
 
 class NoCrossing(ValueError):
-    """The data do not locate a crossing of the curves inside the window."""
+    """The data do not locate a crossing of the curves inside the window. `collapse` raises it.
+
+    >>> import numpy as np, xarray as xr
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, (3, 9, 50))
+    >>> labels = {"size": [8, 16, 32], "rate": np.linspace(0.1, 0.3, 9)}
+    >>> noise = xr.DataArray(noise, labels, ["size", "rate", "trajectory"])
+    >>> try:
+    ...     ur.analysis.collapse(noise["size"] * noise["rate"] + noise)  # a larger size is always higher
+    ... except ur.analysis.NoCrossing as error:
+    ...     print(error)
+    no crossing between rates 0.1 and 0.3: the curves do not change order ...
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,45 +53,61 @@ def resample(
     """Average over trajectories, drawing them again jointly for all rates and apart for each size."""
     samples = _checked(samples, size_dim, rate_dim)
     rates = samples[rate_dim].values.astype(float)
-    low, high = (rates[0], rates[-1]) if window is None else window
+    low, high = rates[[0, -1]] if window is None else window
     if window is not None and not low < high:
         raise ValueError(f"the window must be (low, high) with low < high, not {window}")
     slack = 1e-9 * np.ptp(rates)  # a rate from linspace may miss the window's end by a rounding
     inside = (low - slack <= rates) & (rates <= high + slack)
 
-    columns = []
+    sizes = []
+    each_size = []
     for size, values in zip(samples[size_dim].values, samples.values.astype(float), strict=True):
-        present = ~np.isnan(values)
+        present = ~np.isnan(values)  # (rate, trajectory)
         kept = inside & present.any(axis=1)
-        if not kept.any():
-            continue
-        values = values[kept][:, present.any(axis=0)]  # (rate, trajectory)
-        n = present[kept].sum(axis=1)
-        if n.min() < MIN_TRAJECTORIES:
-            raise ValueError(
-                f"each point needs at least {MIN_TRAJECTORIES} trajectories, and size {size} has {n.min()} "
-                f"at rate {rates[kept][n.argmin()]:g}"
-            )
-        mean = np.nanmean(values, axis=1)
-        # A replica moves the mean by each trajectory's share, once for every extra time that it is drawn.
-        # This is the usual bootstrap with Bessel's correction, and it never leaves a ragged point empty.
-        share = np.nan_to_num(values.T - mean) / np.sqrt(n * (n - 1))
-        rng = np.random.default_rng([seed, int(size)])
-        draws = rng.multinomial(len(share), np.full(len(share), 1 / len(share)), resamples)
-        means = np.vstack([mean, mean + (draws - 1) @ share])
-        columns.append((np.full(len(n), float(size)), rates[kept], np.linalg.norm(share, axis=0), means))
+        if kept.any():
+            sizes.append(size)
+            values = values[kept][:, present.any(axis=0)]
+            each_size.append(_bootstrap(size, rates[kept], values, resamples, seed))
 
-    if not columns:
+    if not sizes:
         raise ValueError(
             f"no samples lie in the window [{low:g}, {high:g}]; "
             f"the rates run from {rates[0]:g} to {rates[-1]:g}"
         )
-    if len(columns) == 1:
-        raise ValueError(f"a collapse needs at least two sizes, and only {columns[0][0][0]:g} has samples")
-    curves = Curves(*(np.hstack(column) for column in zip(*columns, strict=True)))
+    if len(sizes) == 1:
+        raise ValueError(f"a collapse needs at least two sizes, and only {sizes[0]:g} has samples")
+    curves = Curves(
+        size=np.hstack([curve.size for curve in each_size]),
+        rate=np.hstack([curve.rate for curve in each_size]),
+        sem=np.hstack([curve.sem for curve in each_size]),
+        means=np.hstack([curve.means for curve in each_size]),
+    )
     if np.median(curves.sem) <= 1e-12 * np.abs(curves.means[0]).max():
         raise ValueError("most points have zero variance: pass each trajectory's value, not copies of a mean")
     return curves
+
+
+def _bootstrap(size: float, rates: Array, values: Array, resamples: int, seed: int) -> Curves:
+    """Return the curve of one size, from values with dims (rate, trajectory) and NaN where one is missing."""
+    n = np.sum(~np.isnan(values), axis=1)
+    if n.min() < MIN_TRAJECTORIES:
+        raise ValueError(
+            f"each point needs at least {MIN_TRAJECTORIES} trajectories, and size {size} has {n.min()} "
+            f"at rate {rates[n.argmin()]:g}"
+        )
+    mean = np.nanmean(values, axis=1)
+    # A replica moves the mean by each trajectory's share, once for every extra time that it is drawn.
+    # This is the usual bootstrap with Bessel's correction, and it never leaves a ragged point empty.
+    share = np.nan_to_num(values.T - mean) / np.sqrt(n * (n - 1))  # (trajectory, rate)
+    trajectories = len(share)
+    rng = np.random.default_rng([seed, int(size)])
+    draws = rng.multinomial(trajectories, np.full(trajectories, 1 / trajectories), resamples)
+    return Curves(
+        size=np.full(len(rates), float(size)),
+        rate=rates,
+        sem=np.linalg.norm(share, axis=0),
+        means=np.vstack([mean, mean + (draws - 1) @ share]),
+    )
 
 
 def weights(sem: Array) -> Array:
@@ -98,7 +125,7 @@ def require_crossing(curves: Curves) -> None:
         raise ValueError("the sizes' ranges of rates do not overlap, so their curves cannot be compared")
     below = np.cumsum(trend, axis=1)[:, :-1]  # pooled on either side of each gap between two rates
     above = trend.sum(axis=1, keepdims=True) - below
-    z = np.array([side[0] * weights(side[1:].std(axis=0)) for side in (below, above)])
+    z = np.array([side[0] * weights(side[1:].std(axis=0)) for side in (below, above)])  # (side, gap)
     reversal = np.where(z[0] * z[1] < 0, np.abs(z).min(axis=0), 0).max()
     if reversal >= SIGNIFICANCE:
         return
@@ -115,15 +142,16 @@ def _trend_with_size(curves: Curves) -> Array:
     """Return the slope of the mean against log L, in standard errors, at each rate that two curves span."""
     from scipy.interpolate import CubicSpline
 
-    sizes, rates = np.unique(curves.size), np.unique(curves.rate)
+    sizes = np.unique(curves.size)
+    rates = np.unique(curves.rate)
     means = np.full((len(curves.means), len(sizes), len(rates)), np.nan)
     for i, size in enumerate(sizes):
         own = curves.size == size
         if own.sum() > 1:  # sizes need not share their rates
-            means[:, i] = CubicSpline(curves.rate[own], curves.means[:, own], axis=1, extrapolate=False)(
-                rates
-            )
-    means = means[..., np.sum(~np.isnan(means[0]), axis=0) > 1]
+            spline = CubicSpline(curves.rate[own], curves.means[:, own], axis=1, extrapolate=False)
+            means[:, i] = spline(rates)
+    spanned_twice = np.sum(~np.isnan(means[0]), axis=0) > 1
+    means = means[..., spanned_twice]
     if not means.size:
         return means[:, 0]
     weight = np.nan_to_num(weights(means[1:].std(axis=0))) ** 2  # (size, rate)

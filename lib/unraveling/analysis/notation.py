@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import SupportsFloat
 
 _PLUS_MINUS = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
+_TIMES = "\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def listed(values: Iterable[object]) -> str:
@@ -21,11 +23,12 @@ def with_error(value: SupportsFloat, error: SupportsFloat, digits: int = 2) -> s
     >>> with_error(0.08912, 0.00304).split(), with_error(-1.5, 0).split()
     (['0.0891', '±', '0.0030'], ['−1.5', '±', '0'])
     """
-    value, error = float(value), float(error)
+    value = float(value)
+    error = float(error)
     if error < 1e-12:
-        return f"{round(value, 12) + 0:.4g}{_PLUS_MINUS}0".replace("-", "−")
-    decimals = max(0, digits - 1 - int(f"{error:.{digits - 1}e}".partition("e")[2] or 0))
-    return f"{value:z.{decimals}f}{_PLUS_MINUS}{error:.{decimals}f}".replace("-", "−")
+        return _with_minus(f"{round(value, 12):z.4g}{_PLUS_MINUS}0")
+    decimals = _decimals(error, digits)
+    return _with_minus(f"{value:z.{decimals}f}{_PLUS_MINUS}{error:.{decimals}f}")
 
 
 def compact(value: SupportsFloat, error: SupportsFloat, digits: int | None = None) -> str:
@@ -36,11 +39,17 @@ def compact(value: SupportsFloat, error: SupportsFloat, digits: int | None = Non
     >>> compact(0.08912, 0.00304, 2), compact(1.234, 0.0996, 2), compact(3.21, 1.46, 2), compact(-1e-4, 0.03)
     ('0.0891(30)', '1.23(10)', '3.2(1.5)', '0.00(3)')
     """
-    value, error = float(value), float(error)
-    first, _, exponent = f"{error:.{(digits or 1) - 1}e}".partition("e")
-    decimals = max(0, (digits - 1 if digits else first == "1") - int(exponent))
-    shown = f"{error:.{decimals}f}"
-    return f"{value:z.{decimals}f}({shown if float(shown) >= 1 else int(shown[2:] or 0)})".replace("-", "−")
+    value = float(value)
+    error = float(error)
+    if digits:
+        decimals = _decimals(error, digits)
+    else:
+        one_digit = f"{error:.0e}"
+        decimals = _decimals(float(one_digit), 2 if one_digit.startswith("1") else 1)
+    in_brackets = f"{error:.{decimals}f}"
+    if float(in_brackets) < 1:
+        in_brackets = in_brackets.lstrip("0.") or "0"
+    return _with_minus(f"{value:z.{decimals}f}({in_brackets})")
 
 
 def scientific(value: float) -> str:
@@ -49,19 +58,23 @@ def scientific(value: float) -> str:
     >>> print(scientific(3.2e-11))
     $3 \times 10^{-11}$
     """
+    if not value:
+        return "$0$"
     digit, exponent = f"{value:.0e}".split("e")
-    return rf"${digit} \times 10^{{{int(exponent)}}}$" if value else "$0$"
+    return rf"${digit} \times 10^{{{int(exponent)}}}$"
 
 
 def rounded(value: SupportsFloat) -> str:
-    """Return two digits of a number as plain text, which is all that prose can be given by `glue`.
+    """Return two digits of a number as plain text, with no LaTeX.
 
     >>> rounded(-0.0254), rounded(3.21e-11).split()
     ('−0.025', ['3.2', '×', '10⁻¹¹'])
     """
     digits, _, exponent = f"{float(value):.2g}".partition("e")
-    power = str(int(exponent or 0)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return digits.replace("-", "−") + (f"\xa0×\xa010{power}" if exponent else "")
+    text = _with_minus(digits)
+    if exponent:
+        text += f"{_TIMES}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    return text
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> list[str]:
@@ -69,3 +82,13 @@ def aligned(rows: Iterable[Sequence[object]]) -> list[str]:
     cells = [list(map(str, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def _decimals(error: float, digits: int) -> int:
+    """Return the decimal places that show so many significant digits of an error, once it is rounded."""
+    _, _, exponent = f"{error:.{digits - 1}e}".partition("e")  # NaN has none
+    return max(0, digits - 1 - int(exponent or 0))
+
+
+def _with_minus(text: str) -> str:
+    return text.replace("-", "−")

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from unraveling.analysis.saturation import compare
-from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
+from unraveling.engines.network import Network
 from unraveling.observables.entropies import EntropyProfile
 from unraveling.observables.mixed import OperatorEntropy
+from unraveling.observables.observable import Observable
 from unraveling.runs.errors.doubts import SamplingWarning, StepWarning, TruncationWarning
 from unraveling.runs.job import Job
 from unraveling.runs.parallel.estimate import trial
@@ -24,10 +25,21 @@ GROWTH = 5  # of a pilot's cost when χ doubles
 
 
 class Option(NamedTuple):
-    """One method's pilots, and what it would take to reach the error.
+    """One method's pilots, and what it would take to reach the error of an `Advice`.
 
-    `engine` is None if no pilot's χ was enough. `trajectories` and `cpu_time` are then lower bounds.
-    `pilots` has `entropy` with dims (max_bond, trajectory), and one trajectory's `cpu_time`.
+    Attributes:
+        method: Its name, such as "MPS, heuristic".
+        scheme: The argument for `simulate`, or None for the MPO.
+        engine: Likewise, or None if no pilot's χ was enough. The next numbers are then lower bounds.
+        saturates_at: The least χ at which the entropy had stopped growing, or None.
+        trajectories: N = σ²/ε², which brings the standard error down to ε.
+        cpu_time: The seconds that they would take.
+        pilots: `entropy` with dims (max_bond, trajectory), and one trajectory's `cpu_time`.
+
+    >>> decay = ur.Chain(size=3, jumps=[("X", 0.5)], time=0.2)  # it entangles nothing
+    >>> (option,) = ur.advise(decay, schemes=[], workers=1).options
+    >>> option.method, option.engine.max_bond, option.trajectories
+    ('MPO', 2, 1)
     """
 
     method: str
@@ -46,6 +58,8 @@ def cost_of(pilots: xr.Dataset) -> float:
 
 @dataclass(frozen=True)
 class Pilot:
+    """Short runs of a job, whose one observable is called "value" and is wanted to within `error`."""
+
     job: Job
     trajectories: int
     error: float
@@ -55,41 +69,44 @@ class Pilot:
         """Double χ until it is enough, or the next pilot would not fit the time."""
         import xarray as xr
 
-        runs: list[xr.Dataset] = []
-        enough: int | None = None if isinstance(engines[0], MPS | MPO) else 0
+        runs = [self.run(scheme, engines[0])]
+        enough = None if isinstance(engines[0], Network) else 0  # an index into the engines
         saturates_at = None
-        for k, engine in enumerate(engines):
-            runs.append(self.run(scheme or "heuristic", engine))
-            if k and self.saturated(*runs[-2:]):
+        for engine in engines[1:]:
+            runs.append(self.run(scheme, engine))
+            if _saturated(runs[-2], runs[-1]):
                 saturates_at = saturates_at or int(runs[-2]["max_bond"])
-                # The last MPO is now a reference, against which a smaller one may do for this observable.
-                misses = [j + 1 for j, run in enumerate(runs) if self.shift(run, runs[-1]) >= self.error]
-                if (least := k - 1 if scheme else max(misses, default=0)) < k:
+                least = len(runs) - 2 if engine.pure else self._first_within_error(runs)
+                if least < len(runs) - 1:
                     enough = least
                     break
-            if k and sum(map(cost_of, runs)) + GROWTH * cost_of(runs[-1]) > seconds:
+            if sum(map(cost_of, runs)) + GROWTH * cost_of(runs[-1]) > seconds:
                 break
-        chosen = runs[-1 if enough is None else enough]
-        variance = runs[-1]["value"].var("trajectory", ddof=int(chosen.sizes["trajectory"] > 1))
-        count = max(1, math.ceil(float(variance.mean(variance.dims[1:]).max()) / self.error**2))
-        count = max(count, self.trajectories) if chosen.sizes["trajectory"] > 1 else 1
-        pilots = xr.concat([run[["entropy", "cpu_time"]] for run in runs], "max_bond")
-        engine_to_use = None if enough is None else engines[enough]
+        chosen = runs[-1] if enough is None else runs[enough]
+        trajectories = self._trajectories_needed(runs[-1])
         return Option(
-            method, scheme, engine_to_use, saturates_at, count, count * float(chosen["cpu_time"]), pilots
+            method=method,
+            scheme=scheme,
+            engine=None if enough is None else engines[enough],
+            saturates_at=saturates_at,
+            trajectories=trajectories,
+            cpu_time=trajectories * float(chosen["cpu_time"]),
+            pilots=xr.concat([run[["entropy", "cpu_time"]] for run in runs], "max_bond"),
         )
 
-    def run(self, scheme: str, engine: Engine) -> xr.Dataset:
+    def run(self, scheme: str | None, engine: Engine) -> xr.Dataset:
         """Return the observable, each trajectory's entropy, and what the run lost and cost."""
-        job, size = self.job, self.job.model.size
-        cuts = range((size + 2) // 3, 2 * size // 3 + 1) if isinstance(engine, MPS) else [size // 2]
-        entropy = EntropyProfile(cuts=cuts or [0]) if engine.pure else OperatorEntropy()
-        settings: dict[str, Any] = {
-            "observables": job.observables | {"entropy": entropy},
-            "times": job.times,
-            "seed": job.seed,
-        }
-        study = Study(job.model, scheme=scheme, engine=engine, trajectories=self.trajectories, **settings)
+        job = self.job
+        scheme = scheme or "heuristic"  # a density engine ignores it
+        study = Study(
+            job.model,
+            scheme=scheme,
+            engine=engine,
+            observables=job.observables | {"entropy": _central_entropy(engine, job.model.size)},
+            times=job.times,
+            trajectories=self.trajectories,
+            seed=job.seed,
+        )
         with warnings.catch_warnings():
             # A pilot is rough on purpose, and the step has been judged once for all of them.
             for category in SamplingWarning, StepWarning, TruncationWarning:
@@ -97,24 +114,45 @@ class Pilot:
             data = study.run(workers=self.workers, progress=False)
         # The price is that of a run without the pilot's entropy.
         cpu_time = trial(Job.of(job.model, scheme, engine, job.observables, job.times, job.seed))
-        history = data["entropy"].mean("cut") if engine.pure else data["entropy"]
-        peak = history.mean("trajectory")
-        late = history.where(peak >= 0.8 * peak.max(), drop=True).mean("time")
-        lost = (
-            data["discarded_weight"][:, -1].mean() / size / max(job.times[-1], 1) if engine.diagnostics else 0
-        )
-        data = data[["value"]].assign(entropy=late, lost=lost, cpu_time=cpu_time)
-        return data.assign_coords(max_bond=getattr(engine, "max_bond", 0))
+        entropy = data["entropy"].mean("cut") if engine.pure else data["entropy"]
+        history = entropy.mean("trajectory")
+        near_peak = entropy.where(history >= 0.8 * history.max(), drop=True).mean("time")
+        run = data[["value"]].assign(entropy=near_peak, lost=0, cpu_time=cpu_time)
+        if not isinstance(engine, Network):
+            return run.assign_coords(max_bond=0)
+        lost = data["discarded_weight"][:, -1].mean() / job.model.size / max(job.times[-1], 1)
+        return run.assign(lost=lost).assign_coords(max_bond=engine.max_bond)
 
-    @staticmethod
-    def saturated(small: xr.Dataset, large: xr.Dataset) -> bool:
-        return (
-            compare(
-                small["entropy"].values, large["entropy"].values, float(large["lost"]), float(small["lost"])
-            )[0]
-            == "saturated"
-        )
+    def _first_within_error(self, runs: list[xr.Dataset]) -> int:
+        """Return the index of the first MPO from which on all lie within the error of the last."""
+        least = 0
+        for index, run in enumerate(runs):
+            shift = abs((runs[-1]["value"] - run["value"]).mean("trajectory")).max()
+            if shift >= self.error:
+                least = index + 1
+        return least
 
-    @staticmethod
-    def shift(small: xr.Dataset, large: xr.Dataset) -> float:
-        return float(abs((large["value"] - small["value"]).mean("trajectory")).max())
+    def _trajectories_needed(self, run: xr.Dataset) -> int:
+        """Return σ²/ε², with σ² the mean over the sites at the worst time, but no fewer than a pilot has."""
+        if run.sizes["trajectory"] == 1:
+            return 1
+        variance = run["value"].var("trajectory", ddof=1)  # (time, …)
+        worst = float(variance.mean(variance.dims[1:]).max())
+        return max(math.ceil(worst / self.error**2), self.trajectories)
+
+
+def _central_entropy(engine: Engine, size: int) -> Observable:
+    """Return the entropy that decides an engine's cost: for an MPS, at the middle third of the cuts."""
+    if not engine.pure:
+        return OperatorEntropy()
+    if not isinstance(engine, Network):
+        return EntropyProfile(cuts=[size // 2])
+    middle_third = range((size + 2) // 3, 2 * size // 3 + 1)
+    return EntropyProfile(cuts=middle_third or [0])
+
+
+def _saturated(small: xr.Dataset, large: xr.Dataset) -> bool:
+    verdict, _, _ = compare(
+        small["entropy"].values, large["entropy"].values, float(large["lost"]), float(small["lost"])
+    )
+    return verdict == "saturated"

@@ -8,6 +8,7 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.operators import Reals
+from unraveling.runs.errors.sampling import standard_error
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,8 +50,10 @@ def saturation(entropy: xr.DataArray, discarded: float, by_small: float = np.inf
         raise ValueError("entropy must be a DataArray with the dims max_bond and trajectory, and no others.")
     if "max_bond" not in entropy.coords:
         raise ValueError("the dim 'max_bond' has no coordinate to give its values.")
-    bonds = compared_bonds(entropy.dropna("max_bond", how="all")["max_bond"].values.tolist())
-    small, large = entropy.sel(max_bond=list(bonds)).dropna("trajectory").transpose("max_bond", ...).values
+    present = entropy.dropna("max_bond", how="all")["max_bond"].values.tolist()
+    bonds = compared_bonds(present)
+    paired = entropy.sel(max_bond=list(bonds)).dropna("trajectory")
+    small, large = paired.transpose("max_bond", "trajectory").values
     if len(large) < MIN_TRAJECTORIES:
         raise ValueError(
             f"a verdict needs {MIN_TRAJECTORIES} trajectories at both χ = {bonds[0]} and {bonds[1]}, "
@@ -68,14 +71,16 @@ def compare(
     nothing has changed. So they are also saturated if the smaller χ discards, `by_small`, under 1e-5.
     """
     scale = max(large.mean(), 1e-9)  # a product state has only rounding errors to compare
-    change, count = float((large - small).mean() / scale), len(large)
-    error = float(np.std(large - small - change * large, ddof=int(count > 1)) / np.sqrt(count) / scale)
-    if count > 1 and by_small < NEGLIGIBLE:
+    change = float((large - small).mean() / scale)
+    error = float(standard_error(large - small - change * large) / scale)  # of a ratio of two means
+    if len(large) > 1 and by_small < NEGLIGIBLE:
         return "saturated", change, error
     if change - STANDARD_ERRORS * error > TOLERANCE:
         return "growing", change, error
     flat = abs(change) + STANDARD_ERRORS * error < TOLERANCE
-    return "saturated" if flat and discarded < MOST_DISCARDED else "undecided", change, error
+    if flat and discarded < MOST_DISCARDED:
+        return "saturated", change, error
+    return "undecided", change, error
 
 
 def compared_bonds(bonds: list[int]) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from unraveling import __version__, checks
-from unraveling.cli import budget, commands, companion
+from unraveling.cli import commands, companion
 from unraveling.paper.studies import PROFILES, STUDIES
 from unraveling.runs.errors.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
 from unraveling.runs.parallel.workers import WorkerLost
@@ -22,8 +22,22 @@ EPILOG = """example:
 exit codes:
   0 done   1 failed, or damaged data   2 bad input   3 time limit   130 interrupted"""
 
+_REPORTED = ValueError, OSError, OverflowError, MemoryError, WorkerLost, checks.MissingExtra
+_BAD_INPUT = (
+    ValueError,
+    OverflowError,
+    FileNotFoundError,
+    IsADirectoryError,
+    NotADirectoryError,
+    checks.MissingExtra,
+)
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+AddArgument = Callable[..., Any]
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
     options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
@@ -38,20 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError, OverflowError, MemoryError, WorkerLost, checks.MissingExtra) as error:
-        text = (
-            f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        )
+    except _REPORTED as error:
+        text = str(error)
+        if isinstance(error, OSError) and error.filename:
+            text = f"{error.filename}: {error.strerror}."
         print(f"unraveling: error: {text}", file=sys.stderr)
-        mistakes = (
-            ValueError,
-            OverflowError,
-            FileNotFoundError,
-            IsADirectoryError,
-            NotADirectoryError,
-            checks.MissingExtra,
-        )
-        return 2 if isinstance(error, mistakes) else commands.FAILED
+        return commands.BAD_INPUT if isinstance(error, _BAD_INPUT) else commands.FAILED
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,63 +70,53 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"unraveling {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
 
-    def command(
-        function: Callable[..., int], study: bool = True, computes: bool = False
-    ) -> Callable[..., Any]:
+    def command(function: Callable[[argparse.Namespace], int]) -> AddArgument:
         about = function.__doc__ or ""
         subparser = subparsers.add_parser(
             function.__name__, help=about.split("\n")[0], description=about, allow_abbrev=False
         )
         subparser.set_defaults(command=function)
-        add = subparser.add_argument
-        if study:
-            optional: dict[str, Any] = {"nargs": "?"} if function is commands.status else {}
-            add(
-                "study",
-                metavar="STUDY",
-                help=f"a TOML file, or one of the book's: {', '.join(STUDIES)}",
-                **optional,
-            )
-            add("--store", metavar="DIR", required=function is not commands.run, help="the folder of results")
-            add("--profile", type=str.lower, choices=PROFILES, help="of a book's study (default: quick)")
-            add(
-                "--trajectories",
-                metavar="N",
-                type=count,
-                help="at every point, in place of the study's number",
-            )
-        if computes:
-            add(
-                "--workers",
-                metavar="N",
-                type=count,
-                help="default: one for each core, as far as memory allows",
-            )
-            add("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
-            add("--time-limit", metavar="TIME", type=seconds, help="stop after, say, 90s, 30m, 12h or 2d")
-            add("-q", "--quiet", action="store_true", help="show no progress")
-        return add
+        return subparser.add_argument
 
-    add = command(commands.run, computes=True)
+    add = command(commands.run)
+    _study_arguments(add, needs_store=False)
+    _computing_arguments(add)
     add("--dry-run", action="store_true", help="estimate CPU time and memory, and write nothing")
-    command(commands.status)
+
+    add = command(commands.status)
+    _study_arguments(add, needs_study=False)
+
     add = command(commands.export)
+    _study_arguments(add)
     add("-o", "--output", metavar="FILE", help="default: standard output")
     add("--samples", action="store_true", help="write each trajectory's values, not their means")
+
     add = command(commands.plot)
+    _study_arguments(add)
     add("-o", "--output", metavar="FILE", required=True, help="a .png, or a .pdf with a page for each panel")
     add("--observable", metavar="NAME", help="default: I3, or else the study's first")
     add("--against", metavar="NAME", help="time, or a parameter of the grid (default: the last that varies)")
-    add = command(commands.verify, computes=True)
+
+    add = command(commands.verify)
+    _study_arguments(add)
+    _computing_arguments(add)
     add("--sample", metavar="N", type=count, default=2, help="trajectories at each point (default: 2)")
     add("--seed", type=seed, help="of the choice of trajectories (default: another each time)")
-    command(budget.check, computes=True)
-    add = command(commands.pack, study=False)
+
+    add = command(commands.check)
+    _study_arguments(add)
+    _computing_arguments(add)
+
+    add = command(commands.pack)
     add("sources", metavar="STORE", nargs="+", help="the stores to read")
     add("-o", "--output", metavar="DIR", required=True, help="the new store")
-    command(companion.claims, study=False)
-    command(companion.notebooks, study=False)("folder", metavar="DIR", help="where the copies go")
-    add = command(companion.advise, study=False)
+
+    command(companion.claims)
+
+    add = command(companion.notebooks)
+    add("folder", metavar="DIR", help="where the copies go")
+
+    add = command(companion.advise)
     add("model", metavar="FILE", help="a study's TOML file, or a Python script that defines `model`")
     add("--observable", metavar="NAME", help="a Pauli string (default: the file's first, or Z)")
     add("--error", type=float, help="the error that is wanted (default: 0.01)")
@@ -134,6 +130,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _study_arguments(add: AddArgument, needs_study: bool = True, needs_store: bool = True) -> None:
+    about = f"a TOML file, or one of the book's: {', '.join(STUDIES)}"
+    add("study", metavar="STUDY", nargs=None if needs_study else "?", help=about)
+    add("--store", metavar="DIR", required=needs_store, help="the folder of results")
+    add("--profile", type=str.lower, choices=PROFILES, help="of a book's study (default: quick)")
+    add("--trajectories", metavar="N", type=count, help="at every point, in place of the study's number")
+
+
+def _computing_arguments(add: AddArgument) -> None:
+    add("--workers", metavar="N", type=count, help="default: one for each core, as far as memory allows")
+    add("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
+    add("--time-limit", metavar="TIME", type=seconds, help="stop after, say, 90s, 30m, 12h or 2d")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+
 def count(text: str) -> int:
     return checks.integer("a count", float(text), 1)
 
@@ -143,12 +154,16 @@ def seed(text: str) -> int:
 
 
 def seconds(text: str) -> float:
-    """
+    """Read a time with a unit, or as a clock shows it.
+
     >>> seconds("90"), seconds("1.5 h"), seconds("30min"), seconds("2:00:30")
     (90.0, 5400.0, 1800.0, 7230.0)
     """
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text.strip()):
+    clock = re.fullmatch(r"(\d+):(\d\d):(\d\d)", text.strip())
+    if clock:
         return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
-    if not (found := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower())):
+    with_unit = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower())
+    if not with_unit:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90s, 30m, 12h, 2d or 12:00:00")
-    return float(found[1]) * {"m": 60, "h": 3600, "d": 86400}.get(found[2][:1], 1)
+    number, unit = with_unit.groups()
+    return float(number) * _SECONDS[unit]

@@ -20,16 +20,21 @@ def claims(options: Namespace) -> int:
     from unraveling.paper.claims import ledger
 
     found = list(ledger())
-    rows = [(*c[:4], "" if c.distance is None else f"{c.distance:.2f}σ", c.verdict, c.reason) for c in found]
+    rows = []
+    for claim in found:
+        distance = "" if claim.distance is None else f"{claim.distance:.2f}σ"
+        rows.append([*claim[:4], distance, claim.verdict, claim.reason])
     print_table(["topic", "claim", "published", "ours", "distance", "verdict", "why"], rows)
-    tally = ", ".join(f"{verdict}: {n}" for verdict, n in Counter(c.verdict for c in found).most_common())
+    verdicts = Counter(claim.verdict for claim in found)
+    tally = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
     print(f"{len(found)} claims. {tally.capitalize()}.")
     return 0
 
 
 def notebooks(options: Namespace) -> int:
     """Copy the book's notebooks to a folder, for Jupyter or papermill."""
-    print(f"Copied {len(copy_notebooks(options.folder))} notebooks to {options.folder}.")
+    copies = copy_notebooks(options.folder)
+    print(f"Copied {len(copies)} notebooks to {options.folder}.")
     return 0
 
 
@@ -38,12 +43,13 @@ def advise(options: Namespace) -> int:
     output = options.output and Path(options.output).expanduser()
     if output and (output.suffix.lower() not in (".png", ".pdf", ".svg") or not output.parent.is_dir()):
         raise ValueError(f"the figure must be a .png, .pdf or .svg in a folder that exists, not {output}.")
-    given = {
-        name: getattr(options, name)
-        for name in ("observable", "error", "schemes", "max_bond", "trajectories", "time_limit", "workers")
-    }
-    settings = _problem(Path(options.model).expanduser()) | {k: v for k, v in given.items() if v is not None}
-    print(found := advice.advise(**settings, progress=not options.quiet))
+    settings = _problem(Path(options.model).expanduser())
+    given = vars(options)
+    for name in "observable", "error", "schemes", "max_bond", "trajectories", "time_limit", "workers":
+        if given[name] is not None:
+            settings[name] = given[name]
+    found = advice.advise(**settings, progress=not options.quiet)
+    print(found)
     if output:
         found.plot().savefig(output, dpi=180)
     return 0
@@ -53,14 +59,20 @@ def _problem(path: Path) -> dict[str, Any]:
     """Return the model in a file, and its observable and times if it has them."""
     if path.suffix.lower() == ".py":
         sys.path.insert(0, str(path.resolve().parent))  # as when Python runs the script
-        if "model" not in (names := runpy.run_path(str(path))):
+        names = runpy.run_path(str(path))
+        if "model" not in names:
             raise ValueError(f"{path} must define a variable called model.")
         return {name: names[name] for name in ("model", "observable", "times") if name in names}
-    jobs = [point.job for _, point in points_of(load_study(path), None)]
-    if any(describe(job.model) != describe(jobs[0].model) for job in jobs):
+    first, *others = [point.job for _, point in points_of(load_study(path), None)]
+    model = describe(first.model)
+    if any(describe(job.model) != model for job in others):
         raise ValueError(
             f"the grid of {path} has several models. Advice is for one: give each parameter one value."
         )
-    shared = [each for each in jobs[0].observables.values() if each.states == "any"]
-    times = {"times": jobs[0].times} if len(jobs[0].times) > 1 else {}
-    return {"model": jobs[0].model, **times, **({"observable": shared[0]} if shared else {})}
+    problem: dict[str, Any] = {"model": first.model}
+    if len(first.times) > 1:
+        problem["times"] = first.times
+    for_all_engines = [each for each in first.observables.values() if each.states == "any"]
+    if for_all_engines:
+        problem["observable"] = for_all_engines[0]
+    return problem

@@ -3,13 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 from unraveling.analysis.notation import aligned
 from unraveling.runs.labels import printable
 from unraveling.runs.point import Points
+from unraveling.runs.result import Result
+
+_WORD = re.compile(r"(?i)(?!(true|false)$)[^\W\d_]")  # text that starts with a letter, and is no truth value
+
+Entry = tuple[Any, Sequence[Any], list[Any]]  # an observable's name, its (time, site, …), and the numbers
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
@@ -22,35 +27,54 @@ def as_csv(points: Points, samples: bool) -> str:
 
     It also holds any other first index, such as a cut. If there is a second, a last column `index` has it.
     """
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    columns = (
-        ["trajectory", "value", "value_imag"] if samples else ["trajectories", "mean", "mean_imag", "sem"]
-    )
-    results = [(labels, result) for labels, point in points if (result := point.result())]
-    wide = any(array.ndim > 3 for _, result in results for array in result.samples.values())
-    writer.writerow(map(_inert, [*points[0][0], "observable", "time", "site", *columns, *["index"] * wide]))
-    for labels, result in results:
-        for name, array in (result.samples if samples else result.mean).items():
-            places = product(*(array[dim].values.tolist() for dim in array.dims))
-            errors = () if samples else result.sem[name].values.ravel().tolist()
-            for k, (place, value) in enumerate(zip(places, array.values.ravel().tolist(), strict=True)):
-                count, time, *site = place if samples else (result.trajectories, *place)
-                cells = [
-                    count,
-                    value.real,
-                    value.imag,
-                    *errors[k : k + 1],
-                    *[site[1] if site[1:] else None] * wide,
-                ]
-                writer.writerow(
-                    map(_inert, [*labels.values(), name, time, site[0] if site else None, *cells])
-                )
+    results = [(labels, point.result()) for labels, point in points]
+    stored = [(labels, result) for labels, result in results if result]
+    has_index = any(array.ndim > 3 for _, result in stored for array in result.samples.values())
+    axes, _ = points[0]
+    header = [*axes, "observable", "time", "site"]
+    if samples:
+        header += ["trajectory", "value", "value_imag"]
+    else:
+        header += ["trajectories", "mean", "mean_imag", "sem"]
+    if has_index:
+        header.append("index")
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    for labels, result in stored:
+        for name, place, numbers in _samples(result) if samples else _means(result):
+            time, site, index, *_ = *place, None, None
+            row = [*labels.values(), name, time, site, *numbers]
+            if has_index:
+                row.append(index)
+            writer.writerow(map(_inert, row))
     return text.getvalue()
 
 
+def _samples(result: Result) -> Iterator[Entry]:
+    for name, array in result.samples.items():
+        for (trajectory, *place), value in zip(_places(array), array.values.ravel().tolist(), strict=True):
+            yield name, place, [trajectory, value.real, value.imag]
+
+
+def _means(result: Result) -> Iterator[Entry]:
+    for name, array in result.mean.items():
+        means = array.values.ravel().tolist()
+        errors = result.sem[name].values.ravel().tolist()
+        for place, mean, error in zip(_places(array), means, errors, strict=True):
+            yield name, place, [result.trajectories, mean.real, mean.imag, error]
+
+
+def _places(array: Any) -> Iterator[tuple[Any, ...]]:
+    """Return the coordinates of each entry, in the order of the flattened array."""
+    return product(*(array[dim].values.tolist() for dim in array.dims))
+
+
 def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula, a number or a date."""
+    """Keep a spreadsheet from reading text as a formula, a number or a date. NaN becomes an empty cell."""
     if isinstance(cell, str):
-        cell = printable(cell)
-        return cell if re.match(r"(?i)(?!(true|false)$)[^\W\d_]", cell) else f"'{cell}"
-    return None if cell != cell else cell
+        text = printable(cell)
+        return text if _WORD.match(text) else f"'{text}"
+    is_nan = cell != cell
+    return None if is_nan else cell

@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 import xarray as xr
 
-from unraveling.analysis.looks import LOOKS
 from unraveling.analysis.notation import compact, rounded
 from unraveling.analysis.saturation import TOLERANCE, Saturation
 from unraveling.paper import plateaus, published
@@ -16,6 +15,7 @@ from unraveling.paper.onsets import Onset
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import shipped, standard_error
 from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_name, shipped_thresholds
+from unraveling.plotting.looks import LOOKS
 from unraveling.schemes import spin_model
 
 Verdict = Literal["reproduced", "differs", "not resolved"]

@@ -16,9 +16,10 @@ from unraveling import checks
 from unraveling.paper.models import ising_chain
 from unraveling.paper.shipped import DATA, WithShipped
 from unraveling.paper.studies import STUDIES
+from unraveling.runs.errors.sampling import standard_error as error_of_mean
 from unraveling.runs.parallel.estimate import estimate
 from unraveling.runs.parallel.resources import check_memory, fitting_workers
-from unraveling.runs.parallel.schedule import advance
+from unraveling.runs.parallel.schedule import advance, largest_job
 from unraveling.runs.point import Point, Points
 from unraveling.runs.progress import duration
 from unraveling.runs.store.folder import Folder, Store
@@ -37,16 +38,22 @@ class Sweep:
 
     def afresh(self, trajectories: int, **labels: Any) -> xr.Dataset:
         """Simulate the points that have these labels now, with a seed that the samples did not use."""
-        points = points_of(replace(self.study, seed=self.study.seed + 1000, target=None), None, trajectories)
-        points = [(at, p) for at, p in points if all(at[k] in np.atleast_1d(v) for k, v in labels.items())]
+        study = replace(self.study, seed=self.study.seed + 1000, target=None)
+        points = [
+            (at, point)
+            for at, point in points_of(study, None, trajectories)
+            if all(at[axis] in np.atleast_1d(wanted) for axis, wanted in labels.items())
+        ]
         advance(distinct(points))
         return as_dataset(points)
 
 
 @cache
 def shipped(name: str) -> Sweep:
+    """Return one of the book's studies with the samples that come with the package."""
     study = STUDIES[name]("shipped")
-    return Sweep(name, study, as_dataset(points_of(study, Store(DATA / name)), cpu_time=True))
+    points = points_of(study, Store(DATA / name))
+    return Sweep(name, study, as_dataset(points, cpu_time=True))
 
 
 def gather(
@@ -60,43 +67,51 @@ def gather(
     """
     defaults = {**inspect.signature(ising_chain).parameters, **inspect.signature(STUDIES[name]).parameters}
     changes = {
-        k: v for k, v in parameters.items() if v is not None and not np.array_equal(v, defaults[k].default)
+        parameter: value
+        for parameter, value in parameters.items()
+        if value is not None and not np.array_equal(value, defaults[parameter].default)
     }
     if not changes and trajectories is None:
         return shipped(name)
-    study, own = STUDIES[name]("small", **changes), WithShipped(store)
-    points = _counted(points_of(study, None), own, trajectories)
-    if missing := [point for point in distinct(points) if point.missing]:
-        check_memory(largest := max((point.job for point in missing), key=lambda job: job.memory))
-        own.check_writable()
-        seconds = sum(point.missing * cost for point, (cost, _) in estimate(missing).items())
-        wait = (
-            "an unknown time"
-            if math.isnan(seconds)
-            else f"about {duration(seconds / fitting_workers(largest))}"
-        )
-        count = sum(point.missing for point in missing)
-        print(
-            f"Computing {count:,} trajectories into {own.folder} takes {wait}.",
-            flush=True,
-        )
-        advance(missing, own)
+    study = STUDIES[name]("small", **changes)
+    open_store = WithShipped(store)
+    points = _counted(points_of(study, None), open_store, trajectories)
+    unfinished = [point for point in distinct(points) if point.missing]
+    if unfinished:
+        _announce(unfinished, open_store)
+        advance(unfinished, open_store)
     return Sweep(name, study, as_dataset(points, cpu_time=True), str(store))
 
 
+def _announce(points: list[Point], store: Store) -> None:
+    """Say how long the points will take, or raise at once if they cannot be computed."""
+    largest = largest_job(points)
+    check_memory(largest)
+    store.check_writable()
+    seconds = sum(point.missing * cost for point, (cost, _) in estimate(points).items())
+    wait = "an unknown time"
+    if not math.isnan(seconds):
+        wait = f"about {duration(seconds / fitting_workers(largest))}"
+    count = sum(point.missing for point in points)
+    print(f"Computing {count:,} trajectories into {store.folder} takes {wait}.", flush=True)
+
+
 def _counted(points: Points, store: WithShipped, trajectories: int | Sequence[int] | None) -> Points:
+    """Return the points with the counts that `gather` describes, and with what the store has of them."""
     sizes = list(dict.fromkeys(point.job.model.size for _, point in points))
     counts = {} if trajectories is None else counts_by_size(trajectories, sizes)
     counted = []
     for labels, point in points:
         known = store.shipped(point.job.key)
-        count = counts.get(point.job.model.size) or max(known.trajectories if known else 0, point.most)
-        counted.append((labels, point := Point(point.job, count, None, labels)))
-        point.load(store)
+        default = max(known.trajectories, point.most) if known else point.most
+        recounted = Point(point.job, counts.get(point.job.model.size, default), labels=labels)
+        recounted.load(store)
+        counted.append((labels, recounted))
     return counted
 
 
 def counts_by_size(trajectories: int | Sequence[int], sizes: Sequence[int]) -> dict[int, int]:
+    """Return the trajectories at each size, given one count for all or one for each."""
     counts = [checks.integer("trajectories", count, 2) for count in np.atleast_1d(trajectories).tolist()]
     if len(counts) not in (1, len(sizes)):
         raise ValueError(
@@ -120,9 +135,13 @@ def with_at_least(samples: xr.DataArray, trajectories: int) -> xr.DataArray:
 
 def standard_error(samples: xr.DataArray) -> xr.DataArray:
     """Return the error of the mean over the trajectories that are present: NaN if there are under two."""
-    count = samples.count("trajectory")
-    squares = ((samples - samples.mean("trajectory")) ** 2).sum("trajectory")
-    return (squares / (count * (count - 1)).where(count > 1)) ** 0.5
+
+    def along_last_axis(values: np.ndarray) -> np.ndarray:
+        masked = np.ma.array(values, mask=np.isnan(values))
+        return np.ma.filled(error_of_mean(np.moveaxis(masked, -1, 0)), np.nan)
+
+    error = xr.apply_ufunc(along_last_axis, samples, input_core_dims=[["trajectory"]])
+    return error.where(samples.count("trajectory") > 1)
 
 
 def pulls(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
@@ -134,7 +153,11 @@ def pulls(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
 def counts(samples: xr.DataArray) -> str:
     """Return the number of trajectories at a point, or their range, for a caption."""
     found = samples.count("trajectory").values
-    return " to ".join(f"{n:,}" for n in dict.fromkeys([found[found > 0].min(), found.max()]))
+    least = found[found > 0].min()
+    most = found.max()
+    if least == most:
+        return f"{most:,}"
+    return f"{least:,} to {most:,}"
 
 
 def sampling(samples: xr.DataArray) -> str:

@@ -10,12 +10,12 @@ import xarray as xr
 
 from unraveling.analysis import Collapse, collapse
 from unraveling.analysis.curves import MIN_TRAJECTORIES
-from unraveling.analysis.looks import LOOKS
 from unraveling.observables.entropies import I3
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies.crossings import INDICES
 from unraveling.paper.sweep import Sweep, present, sampling, shipped, with_at_least
+from unraveling.plotting.looks import LOOKS
 
 RESAMPLES = 200
 LARGE = {"random-circuits": "large-circuits", "ising-chains": "large-chains"}

@@ -1,5 +1,6 @@
 """The names in a result: which are refused, and how any text is shown on one line."""
 
+import html
 import numbers
 import re
 from collections.abc import Collection, Mapping
@@ -54,3 +55,8 @@ def printable(text: str) -> str:
     a\r=1
     """
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def html_cell(tag: str, text: str) -> str:
+    """Return any text as a cell of a table in a notebook. `tag` is "th" or "td"."""
+    return f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>'

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
@@ -19,20 +19,39 @@ from unraveling.runs.errors.doubts import (
     StepWarning,
     TargetWarning,
     TruncationWarning,
-    truncation_doubt,
+    truncation_warning,
 )
 from unraveling.runs.errors.rare_jumps import jump_doubt
-from unraveling.runs.errors.step_error import DOUBTFUL_ERROR, estimate_step, step_doubt
+from unraveling.runs.errors.step_error import DOUBTFUL_ERROR, estimate_step, step_warning
 from unraveling.runs.job import Job, Record
 from unraveling.runs.result import Result, pooled, rows
 from unraveling.runs.store.folder import Store
 from unraveling.runs.study.toml import choose
 from unraveling.runs.target import Target
 
+DEFAULT_TRAJECTORIES = 100
+DEFAULT_WITH_TARGET = 100_000
+
 
 @dataclass(eq=False)
 class Point:
-    """It wants trajectories 0 to `goal` − 1. The goal is `most`, or less if the target is met sooner."""
+    """The progress of one point of a sweep towards its trajectories 0 to `goal` − 1.
+
+    Attributes:
+        trajectories: How many were asked for, or None for the default.
+        target: The error at which it may stop sooner.
+        labels: Its place in the grid.
+        held: The trajectories that it has, from a store or from this run.
+        fresh: Those that have arrived since the last `save`.
+        most: The limit on the goal.
+        goal: `most`, or with a target as many as are known to be needed.
+        met: Whether the target is met, or there is none.
+        wanted: How many trajectories it wants: the goal, unless `want` has named others.
+        missing: How many of those it lacks.
+        unsent: How many of those no worker has taken.
+        cost: The CPU seconds of one trajectory, or 0 while they are unknown.
+        step_judged: Whether `warn_of_steps` has seen it.
+    """
 
     job: Job
     trajectories: int | None
@@ -41,20 +60,21 @@ class Point:
     held: Result | None = None
 
     def __post_init__(self) -> None:
-        default = 100_000 if self.target else 100
-        self.most = checks.integer(
-            "trajectories", default if self.trajectories is None else self.trajectories, 1
-        )
+        most = self.trajectories
+        if most is None:
+            most = DEFAULT_WITH_TARGET if self.target else DEFAULT_TRAJECTORIES
+        self.most = checks.integer("trajectories", most, 1)
         if self.target is not None and not isinstance(self.target, Target):
             raise ValueError(f"target must be a Target, such as Target('Z', 0.01), not {self.target!r}.")
         if self.target and self.target.observable not in self.job.observables:
             name = choose("target observable", self.target.observable, self.job.observables)
             self.target = replace(self.target, observable=name)
         if not self.job.stochastic:
-            self.most, self.target = 1, None
+            self.most = 1
+            self.target = None
         self.goal = min(self.most, self.target.minimum) if self.target else self.most
         self.met = self.target is None
-        self.cost = 0.0  # of a trajectory, in CPU seconds; 0 while unknown
+        self.cost = 0.0
         self.fresh: list[Record] = []
         self.step_judged = False
         self.want(range(self.goal))
@@ -63,12 +83,15 @@ class Point:
         return ", ".join(f"{name} = {label}" for name, label in self.labels.items()) or "the point"
 
     def want(self, trajectories: Sequence[int]) -> None:
+        """Queue those of the trajectories that are not held."""
         have = set(self.held.samples["trajectory"].values.tolist()) if self.held else set()
         self._queue = (k for k in trajectories if k not in have)
         self.wanted = len(trajectories)
-        self.missing = self.unsent = self.wanted - sum(k in trajectories for k in have)
+        self.missing = self.wanted - sum(k in trajectories for k in have)
+        self.unsent = self.missing
 
     def take(self, count: int) -> list[int]:
+        """Return the next trajectories of the queue, for a worker."""
         taken = list(islice(self._queue, count))
         self.unsent -= len(taken)
         return taken
@@ -79,26 +102,36 @@ class Point:
         self.cost = records[-1].cpu_time
 
     def load(self, store: Store) -> None:
+        """Hold what the store has of this point."""
         key = self.job.key  # a job that cannot be stored is refused here, before any work
-        if not self.job.keep_states and (held := store.load(key)):
-            names = [*self.job.observables, *self.job.engine.diagnostics]
-            samples = held.samples[[n for n in names if n in held.samples]].assign_coords(time=self.job.times)
-            self.held = replace(held, samples=samples, _job=self.job)
-            self.cost = float(np.median(held.provenance["cpu_time"]))  # a worker's first also loads kernels
-            self.want(range(self.goal))
-            self.review()
+        if self.job.keep_states:  # a store has none
+            return
+        stored = store.load(key)
+        if not stored:
+            return
+        recorded = [*self.job.observables, *self.job.engine.diagnostics]
+        samples = stored.samples[[name for name in recorded if name in stored.samples]]
+        self.held = replace(stored, samples=samples.assign_coords(time=self.job.times), _job=self.job)
+        self.cost = float(np.median(stored.provenance["cpu_time"]))  # a worker's first also loads kernels
+        self.want(range(self.goal))
+        self.review()
 
     def save(self, store: Store | None) -> None:
-        """Turn fresh records into compact arrays, and store them. An interrupted call can be repeated."""
-        if self.fresh:
-            new = Result.of(self.job, self.fresh)
-            if store:
-                store.add(new)
-            self.held, self.fresh = pooled([self.held, new]) if self.held else new, []
+        """Turn fresh records into compact arrays, and write them. An interrupted call can be repeated."""
+        if not self.fresh:
+            return
+        new = Result.of(self.job, self.fresh)
+        if store:
+            store.add(new)
+        self.held = pooled([self.held, new]) if self.held else new
+        self.fresh = []
 
     def review(self) -> None:
         """Raise the goal if the target needs it. Only a complete goal is judged, so timing plays no part."""
-        while self.target and not self.missing and not self.met and (result := self.result()):
+        while self.target and not self.missing and not self.met:
+            result = self.result()
+            if not result:
+                return
             needed = self.target.needed(result.samples) if self.goal > 1 else 2
             self.met = needed == self.goal
             if self.goal == self.most:
@@ -108,8 +141,10 @@ class Point:
 
     def result(self) -> Result | None:
         """Return what is held of the wanted trajectories. A store may have more."""
-        wanted = np.flatnonzero(self.held.samples["trajectory"].values < self.goal) if self.held else ()
-        return rows(self.held, wanted) if self.held and len(wanted) else None
+        if not self.held:
+            return None
+        wanted = np.flatnonzero(self.held.samples["trajectory"].values < self.goal)
+        return rows(self.held, wanted) if len(wanted) else None
 
 
 # Labels that lead to the same numbers, such as two schemes on a density engine, share one Point.
@@ -128,29 +163,40 @@ def warn_of_steps(points: Iterable[Point], stacklevel: int = 3) -> None:
                 doubtful.append((point, found))
     if doubtful:
         point, worst = max(doubtful, key=lambda pair: pair[1].error)
-        warnings.warn(_message(point, step_doubt(worst), len(doubtful) - 1), StepWarning, stacklevel)
+        warnings.warn(_message(point, step_warning(worst), len(doubtful) - 1), StepWarning, stacklevel)
 
 
 def warn(points: Iterable[Point]) -> None:
     """Give one warning of each kind for a whole sweep."""
     points = list(points)
     warn_of_steps(points, stacklevel=4)
-    doubts: dict[type[Warning], list[tuple[Point, str]]] = defaultdict(list)
+    found: dict[type[Warning], list[tuple[Point, str]]] = defaultdict(list)
     for point in points:
-        if result := point.result():
-            if doubt := truncation_doubt(point.job, result.samples):
-                doubts[TruncationWarning].append((point, doubt))
-            # A target allows for rare jumps by itself, and an unfinished point has more to come.
-            elif not point.target and not point.missing and (doubt := jump_doubt(point.job, result.samples)):
-                doubts[SamplingWarning].append((point, doubt))
-        if not point.missing and not point.met:
-            doubt = f"{point.most} trajectories miss the target error. Allow more."
-            doubts[TargetWarning].append((point, doubt))
-    for category, (first, *others) in doubts.items():
-        warnings.warn(_message(*first, len(others)), category, stacklevel=3)
+        for category, text in _warnings_of(point):
+            found[category].append((point, text))
+    for category, cases in found.items():
+        point, text = cases[0]
+        warnings.warn(_message(point, text, len(cases) - 1), category, stacklevel=3)
 
 
-def _message(point: Point, doubt: str, others: int) -> str:
-    where = f"at {point}: " if point.labels else ""
-    more = f" Other points with this warning: {others}." if others else ""
-    return where + doubt + more
+def _warnings_of(point: Point) -> Iterator[tuple[type[Warning], str]]:
+    result = point.result()
+    if result:
+        truncation = truncation_warning(point.job, result.samples)
+        if truncation:
+            yield TruncationWarning, truncation
+        # A target allows for rare jumps by itself, and an unfinished point has more to come.
+        elif not point.target and not point.missing:
+            rare_jump = jump_doubt(point.job, result.samples)
+            if rare_jump:
+                yield SamplingWarning, rare_jump
+    if not point.missing and not point.met:
+        yield TargetWarning, f"{point.most} trajectories miss the target error. Allow more."
+
+
+def _message(point: Point, text: str, others: int) -> str:
+    if point.labels:
+        text = f"at {point}: {text}"
+    if others:
+        text += f" Other points with this warning: {others}."
+    return text

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import html
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -15,23 +14,40 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from unraveling import checks
-from unraveling.engines.compiled_networks import MPO
+from unraveling.engines import named
 from unraveling.runs.errors.rare_jumps import hidden_errors
+from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job, Record
+from unraveling.runs.labels import html_cell
 from unraveling.runs.store import files
 from unraveling.runs.store.identity import Unidentified
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_MOST_SHOWN = 4  # values of an observable in a printed result
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`samples[name]` has dims (trajectory, time, …). `mean` and `sem` reduce over trajectories.
+    """What `simulate` returns: each trajectory's values, with their `mean` and its standard error `sem`.
 
-    `provenance` has each trajectory's `seed`, its `number` under that seed, its `cpu_time` in seconds and
-    the `environment` that computed it. `parameters` is JSON. `states` has each trajectory's state at the
-    last recorded time, if `keep_states` was set.
+    Attributes:
+        samples: Each observable, and each diagnostic of the engine, with dims (trajectory, time, …).
+        provenance: Each trajectory's `seed`, its `number` under that seed, its `cpu_time` in seconds and
+            the `environment` that computed it.
+        parameters: All that decides the numbers, but for the seed, as JSON.
+        stochastic: Whether a second trajectory would differ from the first.
+        states: Each trajectory's state at the last recorded time, if `keep_states` was set.
+
+    >>> bell = ur.Circuit(2, [("X", 0)], initial=[0, 0.5**0.5, 0.5**0.5, 0])  # 01 + 10 becomes 11 + 00
+    >>> result = ur.simulate(bell, observables=["ZZ", "entropy"], trajectories=3, workers=1)
+    >>> result.samples["ZZ"].dims
+    ('trajectory', 'time', 'bond')
+    >>> result
+    Result of 3 trajectories. At time 1:
+      ZZ (bond: 1): 1 (no scatter)
+      entropy: 0.6931 (no scatter)
     """
 
     samples: xr.Dataset
@@ -47,37 +63,19 @@ class Result:
 
     @classmethod
     def of(cls, job: Job, records: Sequence[Record]) -> Result:
-        import xarray as xr
-
+        """Return the records of a job as arrays, in the order of their trajectories."""
         records = sorted(records, key=lambda record: record.trajectory)
-        coordinates: dict[str, Any] = {"trajectory": [r.trajectory for r in records], "time": job.times}
-        variables = {}
-        for name in records[0].values:
-            own = job.observables[name].coordinates(job.model) if name in job.observables else {}
-            if len({record.values[name].shape for record in records}) > 1:
-                raise ValueError(f"the observable {name!r} must have the same shape in every trajectory.")
-            values = np.array([record.values[name] for record in records])
-            own = own or {f"{name}_{axis}": range(n) for axis, n in enumerate(values.shape[2:])}
-            coordinates |= {dim: np.array(labels, int) for dim, labels in own.items()}
-            variables[name] = ("trajectory", "time", *own), values
-        columns = {
-            "seed": np.array([job.seed] * len(records), object),  # it may have any number of digits
-            "number": coordinates["trajectory"],
-            "cpu_time": [record.cpu_time for record in records],
-            "environment": np.array([sys.intern(record.environment) for record in records], object),
-        }
-        provenance = xr.Dataset({name: ("trajectory", column) for name, column in columns.items()})
+        samples = _samples_of(job, records)
         try:
             parameters = job.parameters
         except Unidentified:
             parameters = ""
         states = tuple(record.state for record in records) if job.keep_states else ()
-        return cls(
-            xr.Dataset(variables, coordinates), provenance, parameters, job.stochastic, states, _job=job
-        )
+        return cls(samples, _provenance_of(job, records), parameters, job.stochastic, states, _job=job)
 
     @property
     def trajectories(self) -> int:
+        """The number of trajectories."""
         return self.samples.sizes["trajectory"]
 
     @cached_property
@@ -87,28 +85,39 @@ class Result:
 
     @cached_property
     def mean(self) -> xr.Dataset:
-        """Each observable's mean over the trajectories."""
+        """Each observable's mean over the trajectories, with dims (time, …)."""
         return self.samples.mean("trajectory", skipna=False)
 
     @cached_property
     def sem(self) -> xr.Dataset:
-        """The standard error of the mean. It is 0 if nothing was sampled, and NaN for a single trajectory.
+        """The standard error of the mean, σ/√n, with dims (time, …).
 
-        Where all samples of an expectation value are equal, it is what a rare jump that none has made could
-        change. That needs the model, which a saved or pickled result has lost.
+        It is 0 if nothing was sampled, and NaN for a single trajectory. Where all samples of an expectation
+        value are equal, it is what a rare jump that none has made could change. That needs the model, which a
+        saved or pickled result has lost.
         """
         if self.trajectories == 1:
             return abs(self.mean) * (np.nan if self.stochastic else 0.0)
-        sem = self.samples.std("trajectory", ddof=1, skipna=False) / np.sqrt(self.trajectories)
-        hidden = hidden_errors(self._job, self.samples) if self._job else {}
-        return sem.assign({name: np.maximum(sem[name], error) for name, error in hidden.items()})
+        errors = {name: standard_error(array.values) for name, array in self.samples.items()}
+        if self._job:
+            for name, hidden in hidden_errors(self._job, self.samples).items():
+                errors[name] = np.maximum(errors[name], hidden)
+        return self.mean.copy(data=errors)
 
     def counts(
         self, name: str = "bitstrings", time: float | None = None, *, little_endian: bool = False
     ) -> Counter[str]:
-        """Tally the bit strings of all trajectories, by default at the last time.
+        """Tally the bit strings of all trajectories.
 
-        The first bit is on the left. With `little_endian` it is on the right, as in Qiskit.
+        Args:
+            name: Of the `Bitstrings` in the result.
+            time: One of the recorded times, by default the last.
+            little_endian: Whether the first bit is on the right, as in Qiskit, and not on the left.
+
+        >>> flip = ur.Circuit(3, [("X", 0)])
+        >>> result = ur.simulate(flip, observables=ur.Bitstrings(shots=5), trajectories=1)
+        >>> result.counts(), result.counts(little_endian=True)
+        (Counter({'100': 5}), Counter({'001': 5}))
         """
         if name not in self.samples or "shot" not in self.samples[name].dims:
             raise ValueError(f"the result has no bit strings called {name!r}. Ask for Bitstrings(shots).")
@@ -118,24 +127,59 @@ class Result:
         # Times have units, so only a relative tolerance means anything.
         if not np.isclose(times[nearest], time, rtol=1e-5, atol=1e-12 * times[-1]):
             raise ValueError(f"nothing was recorded at time {time:g}. The times are {times.tolist()}.")
-        bits = self.samples[name].values[:, nearest, :, :: -1 if little_endian else 1]
-        return Counter("".join(map(str, shot)) for shot in bits.reshape(-1, bits.shape[-1]).tolist())
+        bits = self.samples[name].values[:, nearest]  # (trajectory, shot, bit)
+        shots = bits.reshape(-1, bits.shape[-1])
+        if little_endian:
+            shots = shots[:, ::-1]
+        return Counter("".join(map(str, shot)) for shot in shots.tolist())
 
     def plot(self, *names: str) -> Any:
-        """Return a matplotlib figure of the named observables, by default all, with error bands."""
-        from unraveling.runs.figure import draw
+        """Return a matplotlib figure of the means, with bands of one standard error.
 
+        Args:
+            names: The observables to show: by default all, but not the engine's diagnostics.
+
+        >>> circuit = ur.RandomCircuit(4, ur.dephasing(0.1), depth=4)
+        >>> figure = ur.simulate(circuit, times=range(5), trajectories=10, workers=1).plot("entropy")
+        >>> figure.get_suptitle()
+        '10 trajectories, ± one standard error'
+        """
+        from unraveling.plotting.overview import BarPanel, CurvePanel, plot_overview
+        from unraveling.runs.overview import bar_panel, curve_panels
+
+        panels: list[BarPanel | CurvePanel] = []
+        for name in self._to_plot(names):
+            samples = self.samples[name]
+            if samples.dims[2:] == ("shot", "bit"):
+                panels.append(bar_panel(samples, self.counts(name), self.stochastic))
+            else:
+                panels += curve_panels(samples)
+        if not self.stochastic:
+            return plot_overview(panels, "density matrix")
+        return plot_overview(panels, f"{self.trajectories:,} trajectories, ± one standard error")
+
+    def _to_plot(self, names: Sequence[str]) -> Sequence[str]:
         known = list(map(str, self.samples))
-        if wrong := [name for name in names if name not in known]:
-            raise checks.unknown("observable", wrong[0], known)
+        for name in names:
+            if name not in known:
+                raise checks.unknown("observable", name, known)
         if not known:
             raise ValueError("the result has no observable to draw.")
-        return draw(self, names or [name for name in known if name not in MPO.diagnostics] or known)
+        # A saved result does not know its engine.
+        diagnostics = {name for engine in named.NAMED.values() for name in engine.diagnostics}
+        observables = [name for name in known if name not in diagnostics]
+        return names or observables or known
 
     def merge(self, *others: Result) -> Result:
         """Pool results of the same parameters. A trajectory that stands twice counts once.
 
-        If their seeds differ, the trajectories are numbered anew.
+        Args:
+            others: If their seeds differ, the trajectories are numbered anew.
+
+        >>> circuit = ur.RandomCircuit(4, ur.dephasing(0.1), depth=4)
+        >>> first, second = (ur.simulate(circuit, trajectories=5, seed=seed, workers=1) for seed in (1, 2))
+        >>> first.merge(second).trajectories, first.merge(first).trajectories
+        (10, 5)
         """
         if not all(isinstance(other, Result) for other in others):
             raise ValueError("merge takes results as separate arguments: first.merge(second, third).")
@@ -148,29 +192,55 @@ class Result:
         return pooled([self, *others])
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file, with all but the `states`."""
+        """Write one netCDF file, with all but the `states`.
+
+        Args:
+            path: The file, which appears whole or not at all.
+
+        >>> result = ur.simulate(ur.RandomCircuit(4, ur.dephasing(0.1), depth=4), trajectories=1)
+        >>> result.save("result.nc")
+        >>> ur.Result.load("result.nc").samples.equals(result.samples)
+        True
+        """
         files.write_whole(Path(path), encoded(self))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Result:
-        """Read a saved result, or one file of a store."""
+        """Read a result, and verify its checksum.
+
+        Args:
+            path: A file that `save` wrote, or one file of a store.
+        """
         samples, provenance, attributes = files.decode(Path(path))
         return cls(samples, provenance, attributes["parameters"], bool(attributes["stochastic"]))
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
-        """Return a heading, and each observable's first values at the last time."""
-        times, rows = self.samples["time"].values, {}
+    def _heading(self) -> str:
+        times = self.samples["time"].values
         source = f"{self.trajectories:,} trajectories" if self.stochastic else "the density matrix"
+        if len(times) > 1:
+            source += f", recorded at {len(times)} times"
+        return f"Result of {source}. At time {times[-1]:g}:"
+
+    def _summary(self) -> dict[str, str]:
+        """Return each observable's name and dims, and its first values at the last time."""
+        summary = {}
         for name, mean in self.mean.isel(time=-1).items():
-            if "shot" in mean.dims:
-                shown = [f"{string} × {count}" for string, count in self.counts(str(name)).most_common(5)]
-            else:
-                pairs = zip(mean.values.ravel()[:5], self.sem[name].values[-1].ravel(), strict=False)
-                shown = [self._with_error(value, error) for value, error in pairs]
-            dims = ", ".join(f"{dim}: {n}" for dim, n in mean.sizes.items())
-            rows[f"{name} ({dims})" if dims else str(name)] = ", ".join(shown[:4] + ["…"] * (len(shown) > 4))
-        recorded = f", recorded at {len(times)} times" * (len(times) > 1)
-        return f"Result of {source}{recorded}. At time {times[-1]:g}:", rows
+            label = str(name)
+            if mean.dims:
+                dims = ", ".join(f"{dim}: {length}" for dim, length in mean.sizes.items())
+                label += f" ({dims})"
+            texts = self._first_values(str(name), _MOST_SHOWN + 1)
+            if len(texts) > _MOST_SHOWN:
+                texts[-1] = "…"
+            summary[label] = ", ".join(texts)
+        return summary
+
+    def _first_values(self, name: str, most: int) -> list[str]:
+        if "shot" in self.samples[name].dims:
+            return [f"{string} × {count}" for string, count in self.counts(name).most_common(most)]
+        means = self.mean[name].values[-1].ravel()[:most]
+        errors = self.sem[name].values[-1].ravel()[:most]
+        return list(map(self._with_error, means, errors))
 
     def _with_error(self, value: complex, error: float) -> str:
         if not self.stochastic:
@@ -180,47 +250,88 @@ class Result:
         return f"{value:.4g} ± {error:.2g}"
 
     def __repr__(self) -> str:
-        heading, rows = self._summary()
-        return "\n".join([heading, *(f"  {name}: {text}" for name, text in rows.items())])
+        lines = [f"  {label}: {text}" for label, text in self._summary().items()]
+        return "\n".join([self._heading(), *lines])
 
     def _repr_html_(self) -> str:
-        heading, rows = self._summary()
-        cell = '<{0} style="text-align: left">{1}</{0}>'.format
-        lines = (
-            f"<tr>{cell('th', html.escape(k))}{cell('td', html.escape(v))}</tr>" for k, v in rows.items()
-        )
-        return f"<p>{heading}</p><table>{''.join(lines)}</table>"
+        lines = [
+            f"<tr>{html_cell('th', label)}{html_cell('td', text)}</tr>"
+            for label, text in self._summary().items()
+        ]
+        return f"<p>{self._heading()}</p><table>{''.join(lines)}</table>"
+
+
+def _samples_of(job: Job, records: Sequence[Record]) -> xr.Dataset:
+    import xarray as xr
+
+    coordinates: dict[str, Any] = {"trajectory": [record.trajectory for record in records], "time": job.times}
+    variables = {}
+    for name in records[0].values:
+        if len({record.values[name].shape for record in records}) > 1:
+            raise ValueError(f"the observable {name!r} must have the same shape in every trajectory.")
+        values = np.array([record.values[name] for record in records])
+        dims = job.observables[name].coordinates(job.model) if name in job.observables else {}
+        if not dims:
+            dims = {f"{name}_{axis}": range(length) for axis, length in enumerate(values.shape[2:])}
+        coordinates |= {dim: np.array(labels, int) for dim, labels in dims.items()}
+        variables[name] = ("trajectory", "time", *dims), values
+    return xr.Dataset(variables, coordinates)
+
+
+def _provenance_of(job: Job, records: Sequence[Record]) -> xr.Dataset:
+    import xarray as xr
+
+    columns = {
+        "seed": np.array([job.seed] * len(records), object),  # it may have any number of digits
+        "number": [record.trajectory for record in records],
+        "cpu_time": [record.cpu_time for record in records],
+        "environment": np.array([sys.intern(record.environment) for record in records], object),
+    }
+    return xr.Dataset({name: ("trajectory", column) for name, column in columns.items()})
 
 
 def encoded(result: Result) -> bytes:
+    """Return the content of a result's file."""
     attributes = {"parameters": result.parameters, "stochastic": int(result.stochastic)}
     return files.encode(result.samples, result.provenance, attributes)
 
 
 def rows(result: Result, positions: Any) -> Result:
+    """Return the trajectories that stand at these positions in a result."""
     if np.array_equal(positions, np.arange(result.trajectories)):
         return result
-    samples, provenance = (data.isel(trajectory=positions) for data in (result.samples, result.provenance))
-    states = tuple(result.states[k] for k in positions) if result.states else ()
-    return replace(result, samples=samples, provenance=provenance, states=states)
+    return replace(
+        result,
+        samples=result.samples.isel(trajectory=positions),
+        provenance=result.provenance.isel(trajectory=positions),
+        states=tuple(result.states[k] for k in positions) if result.states else (),
+    )
 
 
 def pooled(results: Sequence[Result]) -> Result:
+    """Return the trajectories of results with equal parameters, each once, sorted by seed and number."""
+    first = results[0]
+    provenance = _joined([result.provenance for result in results], {})
+    seed_ranks, _ = provenance["seed"].to_index().factorize(sort=True)
+    numbers = provenance["number"].values
+    _, kept = np.unique(seed_ranks * (numbers.max() + 1) + numbers, return_index=True)
+    if not first.stochastic:
+        kept = kept[:1]
+    labels = np.zeros_like(numbers)
+    several_seeds = seed_ranks.any()
+    labels[kept] = np.arange(len(kept)) if several_seeds else numbers[kept]
+    samples = _joined([result.samples for result in results], {**first.samples.coords, "trajectory": labels})
+    states: tuple[Any, ...] = ()
+    if all(result.states for result in results):
+        states = tuple(state for result in results for state in result.states)
+    return rows(replace(first, samples=samples, provenance=provenance, states=states), kept)
+
+
+def _joined(parts: list[xr.Dataset], coordinates: Mapping[Any, Any]) -> xr.Dataset:
+    """Join datasets along their first dim, without the alignment that makes `xarray.concat` slow."""
     import xarray as xr
 
-    def joined(parts: list[xr.Dataset], coordinates: dict[Any, Any]) -> xr.Dataset:
-        arrays = {
-            k: (v.dims, np.concatenate([p.variables[k].values for p in parts])) for k, v in parts[0].items()
-        }
-        return xr.Dataset(arrays, coordinates)
-
-    first = results[0]
-    provenance = joined([result.provenance for result in results], {})
-    seeds, numbers = provenance["seed"].to_index().factorize(sort=True)[0], provenance["number"].values
-    kept = np.unique(seeds * (numbers.max() + 1) + numbers, return_index=True)[1]
-    kept = kept if first.stochastic else kept[:1]
-    labels = np.zeros_like(numbers)
-    labels[kept] = np.arange(len(kept)) if seeds.any() else numbers[kept]
-    samples = joined([result.samples for result in results], {**first.samples.coords, "trajectory": labels})
-    states = tuple(s for r in results for s in r.states) if all(r.states for r in results) else ()
-    return rows(replace(first, samples=samples, provenance=provenance, states=states), kept)
+    variables = {}
+    for name, array in parts[0].items():
+        variables[name] = array.dims, np.concatenate([part.variables[name].values for part in parts])
+    return xr.Dataset(variables, coordinates)

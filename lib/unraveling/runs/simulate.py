@@ -39,6 +39,10 @@ def simulate(
 ) -> Result:
     """Sample trajectories of a model, and return means, standard errors and samples.
 
+    Each channel is replaced by one Kraus operator, drawn by the Born rule of Eq. :eq:`born` from the set that
+    the scheme chooses. The mean of an expectation value tends to tr(ρO) under every scheme. That of an
+    entropy depends on the scheme.
+
     It warns if the step, a truncation or a rare jump may spoil the result. `check` measures those errors.
 
     Args:
@@ -64,10 +68,15 @@ def simulate(
         plain: Follow the same trajectories through the plain NumPy of `trajectory.py`, by default in this
             process. That is slow, but needs no compiler, and a breakpoint in a scheme's `kraus` is hit.
 
-    >>> import unraveling as ur
-    >>> circuit = ur.RandomCircuit(size=4, noise=ur.dephasing(0.1), depth=8)
-    >>> ur.simulate(circuit, observables=["Z"], trajectories=10, workers=1).mean["Z"].dims
-    ('time', 'site')
+    Returns:
+        A `Result`, whose `samples` have dims (trajectory, time, …), and whose `mean` and `sem` (time, …).
+
+    >>> decay = ur.Circuit(1, [("X", 0), (ur.amplitude_damping(0.25), 0)])  # ⟨Z⟩ = 0.25 − 0.75
+    >>> result = ur.simulate(decay, "conventional", observables=["Z"], trajectories=400, workers=1)
+    >>> result.samples["Z"].dims
+    ('trajectory', 'time', 'site')
+    >>> abs(result.mean["Z"].item() + 0.5) < 3 * result.sem["Z"].item() < 0.15
+    True
     """
     if checks.flag("plain", plain):
         if not isinstance(engine, StateVector):
@@ -78,11 +87,13 @@ def simulate(
         engine = replace(engine, plain=True)
         if executor is None and workers is None:
             workers = 1
-    point = Point(Job.of(model, scheme, engine, observables, times, seed, keep_states), trajectories, target)
-    folder = None if store is None else Store(store, repair=True)
-    if folder:
-        point.load(folder)
+    job = Job.of(model, scheme, engine, observables, times, seed, keep_states)
+    point = Point(job, trajectories, target)
+    open_store = None
+    if store is not None:
+        open_store = Store(store, repair=True)
+        point.load(open_store)
     warn_of_steps([point])
-    advance([point], folder, executor, workers, progress)
+    advance([point], open_store, executor, workers, progress)
     warn([point])
     return cast(Result, point.result())

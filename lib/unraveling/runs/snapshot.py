@@ -78,8 +78,10 @@ class CheckedSnapshot:
     def spectrum(self, region: Any) -> Reals:
         listed = checks.listed(region)
         sites = tuple(sorted(self._sites(listed))) if listed else ()
-        if sites == tuple(range(self._model.size - len(sites), self._model.size)):
-            sites = tuple(range(self._model.size - len(sites)))  # the other side of the same cut
+        size = self._model.size
+        cut = size - len(sites)
+        if sites == tuple(range(cut, size)):
+            sites = tuple(range(cut))  # the other side of the same cut
         if sites != tuple(range(len(sites))):
             self._check_room("the spectrum of a region with more than one cut")
         return self._state.spectrum(sites).copy()

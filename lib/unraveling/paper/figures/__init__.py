@@ -1,1 +1,1 @@
-"""The figures of the book. Each function draws one panel, which a page sets beside or above the next."""
+"""The figures of the book. Each function makes one panel, which a page sets beside or above the next."""

@@ -9,11 +9,12 @@ from matplotlib.patches import Circle
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import PAULI, Matrix
-from unraveling.paper.figures.style import GREY, INK, LOOKS, canvas
+from unraveling.paper.figures.style import GREY, INK, LOOKS, book_style, canvas
 
 
+@book_style()  # for the legend's lines, which belong to no panel
 def ensembles(title: str, sets: Mapping[str, Channel], rho: Matrix) -> Axes:
-    """Draw each set's outcomes in the xz plane, with area for probability, joined to their own mean."""
+    """Plot each set's outcomes in the xz plane, with area for probability, joined to their own mean."""
     axes = canvas(title, (-1.15, 2.35), (-1.3, 1.3))
     axes.add_patch(Circle((0, 0), 1, fill=False, edgecolor=GREY, linewidth=0.8))
     keys = []
@@ -31,7 +32,6 @@ def ensembles(title: str, sets: Mapping[str, Channel], rho: Matrix) -> Axes:
         keys.append(Line2D([], [], color=color, marker=marker, label=label))
     axes.text(0, 1.17, r"$|0\rangle$", ha="center", va="center")
     axes.text(0, -1.2, r"$|1\rangle$", ha="center", va="center")
-    axes.legend(
-        handles=[*keys, Line2D([], [], color=INK, marker="+", ls="", ms=7, label="mean")], loc="lower right"
-    )
+    keys.append(Line2D([], [], color=INK, marker="+", linestyle="", markersize=7, label="mean"))
+    axes.legend(handles=keys, loc="lower right")
     return axes

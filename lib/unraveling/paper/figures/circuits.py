@@ -7,11 +7,12 @@ from matplotlib.patches import Arc, Circle, FancyBboxPatch, Polygon
 
 from unraveling.paper.figures.style import GREY, INK, LOOKS, PALE, canvas
 
-NOISE, ROTATION = "#E69F00", LOOKS["rotated"].color
+NOISE = "#E69F00"
+ROTATION = LOOKS["rotated"].color
 
 
 def brickwork(title: str, block: bool = False) -> Axes:
-    """Draw four layers on eight sites. With `block`, outline a diamond of four gates and their noise."""
+    """Show four layers on eight sites. With `block`, outline a diamond of four gates and their noise."""
     axes = canvas(title, (-1.3, 7.7), (-1.6, 5.6))
     for site in range(8):
         _wire(axes, site, -0.6, 5.2)
@@ -39,26 +40,31 @@ def brickwork(title: str, block: bool = False) -> Axes:
 
 
 def trotter_step(title: str) -> Axes:
-    """Draw the five rows of a chain's symmetric step, with the direction of each row of noise."""
+    """Show the five rows of a chain's symmetric step, with the direction of each row of noise."""
     axes = canvas(title, (-0.7, 8.3), (-1.1, 6.1))
     for site in range(6):
         _wire(axes, site, -0.8, 5.8)
     for row, name in enumerate(["even", "noise", "odd", "noise", "even"]):
         y = 1.25 * row
-        _text(axes, 5.7, y, f"{name}, {'$dt$' if name == 'odd' else '$dt/2$'}", ha="left")
-        if name == "noise":
-            head, tail = [(4.75, y + 0.38), (0.25, y + 0.38)][:: 1 if row == 1 else -1]
-            axes.annotate("", head, tail, arrowprops={"arrowstyle": "->", "color": ROTATION})
+        length = "$dt$" if name == "odd" else "$dt/2$"
+        _text(axes, 5.7, y, f"{name}, {length}", ha="left")
+        if name == "even":
+            for left in 0, 2, 4:
+                _box(axes, left + 0.5, y, 1.45, 0.4)
+        elif name == "odd":
+            for left in 1, 3:
+                _box(axes, left + 0.5, y, 1.45, 0.8)
+        else:
+            tail, head = (0.25, 4.75) if row == 1 else (4.75, 0.25)
+            arrow = {"arrowstyle": "->", "color": ROTATION}
+            axes.annotate("", (head, y + 0.38), (tail, y + 0.38), arrowprops=arrow)
             for site in range(6):
                 _noise(axes, site, y)
-        else:
-            for left in range(name == "odd", 5, 2):
-                _box(axes, left + 0.5, y, 1.45, 0.8 if name == "odd" else 0.4)
     return axes
 
 
 def ancilla(title: str) -> Axes:
-    """Draw one channel as a coupling to an ancilla, which is rotated and then measured."""
+    """Show one channel as a coupling to an ancilla, which is rotated and then measured."""
     axes = canvas(title, (-1.3, 7.7), (-1.6, 5.6))
     _wire(axes, 0, -0.3, 4.6)
     _noise(axes, 0, 2.1, radius=0.5)
@@ -84,7 +90,7 @@ def ancilla(title: str) -> Axes:
 
 
 def joint(title: str) -> Axes:
-    """Draw a block as one channel on two groups of sites, with all its ancillas rotated together."""
+    """Show a block as one channel on two groups of sites, with all its ancillas rotated together."""
     axes = canvas(title, (-1.3, 7.7), (-1.6, 5.6))
     for x in (-0.3, 0.1, 1.3, 1.7):
         _wire(axes, x, -0.3, 4.6)

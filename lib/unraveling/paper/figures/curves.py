@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from unraveling.paper.figures.style import LOOKS, MARKERS, shades
 from unraveling.paper.sweep import present, standard_error
+from unraveling.plotting.curves import Curve, has_labels, plot_band, plot_points
 
 
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, scheme: str, **options: Any) -> None:
-    """Draw a curve that has no statistical error."""
+    """Plot a curve that has no statistical error."""
     look = LOOKS[scheme]
     options = {"color": look.color, "label": look.label, **options}
     axes.plot(x, y, **options)
@@ -20,30 +21,35 @@ def line(axes: Axes, x: ArrayLike, y: ArrayLike, scheme: str, **options: Any) ->
 
 
 def points(axes: Axes, samples: xr.DataArray, scheme: str, **options: Any) -> None:
-    """Draw the mean over trajectories, with one standard error, against the one other dim."""
-    mean = (samples := present(samples)).mean("trajectory")
-    (dim,) = mean.dims
-    error = standard_error(samples) if samples.sizes["trajectory"] > 1 else None  # a density engine runs once
-    axes.errorbar(mean[dim], mean, error, **LOOKS[scheme]._asdict() | options)
+    """Plot the mean over trajectories, with one standard error, against the one other dim."""
+    plot_points(axes, _curve(samples), **LOOKS[scheme]._asdict() | options)
     legend(axes)
 
 
 def band(axes: Axes, samples: xr.DataArray, scheme: str) -> None:
     """Shade one standard error about the mean."""
-    mean, error = (samples := present(samples)).mean("trajectory"), standard_error(samples)
-    axes.fill_between(
-        mean[mean.dims[0]], mean - error, mean + error, color=LOOKS[scheme].color, alpha=0.35, lw=0
-    )
+    curve = _curve(samples)
+    if curve.error is not None:
+        plot_band(axes, curve, LOOKS[scheme].color, alpha=0.35)
 
 
 def series(axes: Axes, samples: xr.DataArray, scheme: str, dim: str, symbol: str, **options: Any) -> None:
-    """Draw `points` for each value of `dim`, such as the size, from light to dark."""
+    """Plot `points` for each value of `dim`, such as the size, from light to dark."""
     values = sorted(samples.dropna(dim, how="all")[dim].values)
     for value, color, marker in zip(values, shades(scheme, len(values)), cycle(MARKERS), strict=False):
-        own = {"color": color, "marker": marker, "label": f"${symbol}$ = {value:g}"}
-        points(axes, samples.sel({dim: value}), scheme, **own | options)
+        look = {"color": color, "marker": marker, "label": f"${symbol}$ = {value:g}"}
+        points(axes, samples.sel({dim: value}), scheme, **look | options)
 
 
 def legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
+    """Add a legend, if anything has a label."""
+    if has_labels(axes):
         axes.legend()
+
+
+def _curve(samples: xr.DataArray) -> Curve:
+    samples = present(samples)
+    mean = samples.mean("trajectory")
+    (dim,) = mean.dims
+    error = standard_error(samples) if samples.sizes["trajectory"] > 1 else None  # a density engine runs once
+    return Curve(mean[dim], mean, error)

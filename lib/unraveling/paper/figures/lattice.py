@@ -6,11 +6,11 @@ from matplotlib.patches import Polygon
 
 from unraveling.paper.figures.style import GREY, INK, PALE, canvas
 
-_ROW = np.sqrt(3) / 2
+_ROW = np.sqrt(3) / 2  # the height of a triangle whose sides are 1
 
 
 def lattice(title: str) -> Axes:
-    """Draw a spin for each gate, and shade the triangles that carry the weights."""
+    """Show a spin for each gate, and shade the triangles that carry the weights."""
     axes = canvas(title, (-0.5, 4.9), (-0.5, 3.7))
     spins = {(column + row % 2 / 2, row) for row in range(5) for column in range(5)} - {(0, 0)}
     for x, row in sorted(spins):
@@ -23,7 +23,7 @@ def lattice(title: str) -> Axes:
 
 
 def plaquette(title: str) -> Axes:
-    """Draw one triangle with its couplings, and its three kinds of configuration."""
+    """Show one triangle with its couplings, and its three kinds of configuration."""
     axes = canvas(title, (-2.7, 2.7), (-0.5, 3.7))
     _triangle(axes, 0, 1.9, 1.5)
     top = 1.9 + 1.5 * _ROW
@@ -41,7 +41,10 @@ def plaquette(title: str) -> Axes:
 
 
 def _triangle(axes: Axes, x: float, y: float, side: float) -> None:
-    left, right, top = x - side / 2, x + side / 2, y + side * _ROW
+    """Add a triangle that stands on its tip at (x, y)."""
+    left = x - side / 2
+    right = x + side / 2
+    top = y + side * _ROW
     axes.add_patch(Polygon([(left, top), (x, y), (right, top)], facecolor=PALE, linewidth=0))
     axes.plot([left, x, right], [top, y, top], color=INK, linewidth=1.1)
     axes.plot([left, right], [top, top], color=INK, linewidth=1.1, linestyle=(0, (2, 2)))

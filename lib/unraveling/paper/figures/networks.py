@@ -13,27 +13,31 @@ from unraveling.paper.figures import curves
 from unraveling.paper.figures.circuits import NOISE
 from unraveling.paper.figures.style import GREY, INK, LOOKS, MARKERS, PALE, canvas, panel, shades
 from unraveling.paper.sweep import present
+from unraveling.plotting.curves import Curve, plot_points
+
+_CENTRE = 2  # the site of the orthogonality centre in the diagram
 
 
 def centre(title: str) -> Axes:
-    """Draw a Kraus operator on the orthogonality centre, and one away from it."""
+    """Show a Kraus operator on the orthogonality centre, and one away from it."""
     axes = canvas(title, (-0.7, 6.7), (-1.1, 4.8))
     look: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.9, "zorder": 3}
     for y, hit, verdict in [
-        (3.0, 2, "at the centre, the isometries survive"),
+        (3.0, _CENTRE, "at the centre, the isometries survive"),
         (0.0, 5, "elsewhere, one of them is spoilt"),
     ]:
         axes.plot([0, 6], [y, y], color=INK, linewidth=0.9)
         for x in range(7):
-            axes.plot([x, x], [y, y + (1.45 if x == hit else 0.6)], color=INK, linewidth=0.9)
-            tip = 0.36 if x < 2 else -0.36
+            leg = 1.45 if x == hit else 0.6
+            axes.plot([x, x], [y, y + leg], color=INK, linewidth=0.9)
+            tip = 0.36 if x < _CENTRE else -0.36  # an isometry points to the centre
             corners = [(x + tip, y), (x - 0.6 * tip, y + 0.32), (x - 0.6 * tip, y - 0.32)]
-            if x == 2:
+            if x == _CENTRE:
                 axes.add_patch(Circle((x, y), 0.33, facecolor="#BFDCEC", **look))
             else:
                 axes.add_patch(Polygon(corners, facecolor=NOISE if x == hit else PALE, **look))
         axes.add_patch(Circle((hit, y + 0.9), 0.3, facecolor=NOISE, **look))
-        for x, height, text in [(2, y, r"$\Theta$"), (hit, y + 0.9, "$K$"), (3, y - 0.8, verdict)]:
+        for x, height, text in [(_CENTRE, y, r"$\Theta$"), (hit, y + 0.9, "$K$"), (3, y - 0.8, verdict)]:
             axes.text(x, height, text, ha="center", va="center", zorder=4)
     return axes
 
@@ -41,7 +45,8 @@ def centre(title: str) -> Axes:
 def bond_panel(title: str, ylabel: str, bonds: Sequence[int], **settings: Any) -> Axes:
     """Return a panel whose logarithmic x axis has a tick at each bond dimension."""
     axes = panel(title, r"bond dimension $\chi$", ylabel, xscale="log", **settings)
-    axes.set_xticks(sorted(set(bonds)), map(str, sorted(set(bonds))))
+    ticks = sorted(set(bonds))
+    axes.set_xticks(ticks, map(str, ticks))
     axes.set_xticks([], minor=True)
     return axes
 
@@ -49,15 +54,14 @@ def bond_panel(title: str, ylabel: str, bonds: Sequence[int], **settings: Any) -
 def saturation(
     title: str, ylabel: str, entropy: xr.DataArray, verdicts: Mapping[float, Saturation], scheme: str
 ) -> Axes:
-    """Draw entropies with dims (rate, max_bond, trajectory). Those that saturate are open and dashed."""
+    """Plot entropies with dims (rate, max_bond, trajectory). Those that saturate are open and dashed."""
     entropy = present(entropy)
-    axes, rates = (
-        bond_panel(title, ylabel, entropy["max_bond"].values.tolist(), height=3.1),
-        entropy["rate"].values,
-    )
-    for rate, color, marker in zip(rates.tolist(), shades(scheme, len(rates)), cycle(MARKERS), strict=False):
-        flat = rate in verdicts and verdicts[rate].verdict == "saturated"
-        look = {"color": color, "marker": marker} | ({"linestyle": "--", "mfc": "white"} if flat else {})
+    axes = bond_panel(title, ylabel, entropy["max_bond"].values.tolist(), height=3.1)
+    rates = entropy["rate"].values.tolist()
+    for rate, color, marker in zip(rates, shades(scheme, len(rates)), cycle(MARKERS), strict=False):
+        look = {"color": color, "marker": marker}
+        if rate in verdicts and verdicts[rate].verdict == "saturated":
+            look |= {"linestyle": "--", "mfc": "white"}
         curves.points(axes, entropy.sel(rate=rate), scheme, label=rf"$\gamma$ = {rate:g}", **look)
     axes.legend(
         loc="upper left", ncols=3, fontsize=7.5, columnspacing=0.7, handletextpad=0.3, borderaxespad=0.1
@@ -66,6 +70,7 @@ def saturation(
 
 
 def same_height(panels: Sequence[Axes], headroom: float = 1.2) -> Sequence[Axes]:
+    """Give all panels one y axis, from 0 to `headroom` times the highest of their limits."""
     top = headroom * max(axes.get_ylim()[1] for axes in panels)
     for axes in panels:
         axes.set_ylim(0, top)
@@ -73,14 +78,15 @@ def same_height(panels: Sequence[Axes], headroom: float = 1.2) -> Sequence[Axes]
 
 
 def estimates(axes: Axes, x: xr.DataArray, y: xr.Dataset, scheme: str, **options: Any) -> None:
-    """Draw a `value` with its `error`, if it has one. Rounding errors are left off the logarithmic scale."""
+    """Plot a `value` with its `error`, if it has one. Rounding errors are left off the logarithmic scale."""
     error = y["error"] if y["error"].any() else None
-    axes.errorbar(x, y["value"].where(y["value"] > 1e-12), error, **LOOKS[scheme]._asdict() | options)
+    value = y["value"].where(y["value"] > 1e-12)
+    plot_points(axes, Curve(x, value, error), **LOOKS[scheme]._asdict() | options)
     curves.legend(axes)
 
 
 def guide(axes: Axes, x: Any, y: Any, label: str | None = None, **options: Any) -> None:
-    """Draw a thin dashed line that leaves the limits of the y axis as they are."""
+    """Plot a thin dashed line that leaves the limits of the y axis as they are."""
     limits = axes.get_ylim()
     look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 0} | options
     axes.plot(x, y, label=label, **look)

@@ -8,27 +8,29 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from unraveling.analysis import Collapse
-from unraveling.analysis.looks import LOOKS
 from unraveling.paper.figures import curves
 from unraveling.paper.figures.style import GREY, INK, MARKERS, PALE, panel, shades
 from unraveling.paper.published import Estimate
 from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_name, information
+from unraveling.plotting.looks import LOOKS
+from unraveling.plotting.panels import Panel
+
+_INDEX_LABELS = {0.5: "½", 1: "1", 2: "2"}
 
 
 def crossing(
     samples: xr.DataArray, scheme: str, band: Estimate | None, title: str, symbol: str = "p"
 ) -> Axes:
-    """Draw samples with dims (size, rate, trajectory), and a band at the threshold."""
+    """Plot samples with dims (size, rate, trajectory), and a band at the threshold."""
     axes = panel(title, f"noise rate ${symbol}$", "$I_3$ (nats)", height=3.1)
     curves.series(axes, samples, scheme, "size", "L", markersize=3, linewidth=1)
     if band:
         axes.axvspan(band.value - band.error, band.value + band.error, color=PALE, zorder=0)
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.1 * (high - low))
-    count = samples.sizes["size"]
     axes.legend(
         loc="upper left",
-        ncols=count,
+        ncols=samples.sizes["size"],
         fontsize=7,
         columnspacing=0.6,
         handletextpad=0.2,
@@ -43,7 +45,7 @@ def collapsed(axes: Axes, fit: Collapse | None, sizes: list[int], scheme: str, s
     if fit is None:
         axes.text(0.97, 0.05, "no crossing located", ha="right", color=GREY, transform=axes.transAxes)
         return axes
-    inset = axes.inset_axes((0.55, 0.15, 0.44, 0.37))
+    inset = axes.inset_axes((0.55, 0.15, 0.44, 0.37), axes_class=Panel)
     x = np.linspace(fit.points["x"].values.min(), fit.points["x"].values.max(), 200)
     inset.plot(x, fit.master_curve(x), color=GREY, linewidth=0.6)
     for size, color, marker in zip(sizes, shades(scheme, len(sizes)), MARKERS, strict=False):
@@ -58,34 +60,37 @@ def collapsed(axes: Axes, fit: Collapse | None, sizes: list[int], scheme: str, s
 def with_collapse(
     samples: xr.DataArray, scheme: str, found: Threshold, title: str, symbol: str = "p"
 ) -> Axes:
+    """Plot the crossing with the threshold that was found, and its collapse as an inset."""
     axes = crossing(samples, scheme, found.estimate(), title, symbol)
     return collapsed(axes, found.fit, samples["size"].values.tolist(), scheme, symbol)
 
 
 def four_indices(samples: xr.Dataset, scheme: str, found: Thresholds, symbol: str = "p") -> list[Axes]:
-    return [
-        with_collapse(
-            information(samples, scheme, n), scheme, own[scheme], f"({letter}) {index_name(n)}", symbol
-        )
-        for letter, (n, own) in zip("abcd", found.items(), strict=True)
-    ]
+    """Return a panel `with_collapse` for each Rényi index."""
+    panels = []
+    for letter, (index, thresholds) in zip("abcd", found.items(), strict=True):
+        title = f"({letter}) {index_name(index)}"
+        I3 = information(samples, scheme, index)
+        panels.append(with_collapse(I3, scheme, thresholds[scheme], title, symbol))
+    return panels
 
 
 def drift(
     title: str, found: Mapping[str, Threshold], published: Mapping[str, Estimate], symbol: str = "p"
 ) -> Axes:
-    """Draw each scheme's threshold for each least size in the fit, and the published one last."""
+    """Plot each scheme's threshold for each least size in the fit, and the published one last."""
     sizes = sorted({size for own in found.values() for size in own.fits})
-    labels = [f"≥ {size}" for size in sizes] + ["published"] * bool(published)
+    labels = [f"≥ {size}" for size in sizes]
+    if published:
+        labels.append("published")
     axes = panel(title, "sizes $L$ in the fit", f"${symbol}_c$", height=2.4)
     axes.set(xticks=range(len(labels)), xticklabels=labels, xlim=(-0.5, len(labels) - 0.5))
     for k, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
         shift = 0.08 * (k - (len(found) - 1) / 2)
-        fits = map(own.fits.get, sizes)
-        values, errors = np.transpose(
-            [(f.critical_rate, f.critical_rate_error) if f else (np.nan, 0) for f in fits]
-        )
+        fits = [own.fits.get(size) for size in sizes]
+        values = [fit.critical_rate if fit else np.nan for fit in fits]
+        errors = [fit.critical_rate_error if fit else 0 for fit in fits]
         axes.errorbar(np.arange(len(sizes)) + shift, values, errors, color=color, marker=marker, label=label)
         if scheme in published:
             axes.errorbar(len(sizes) + shift, *published[scheme], color=color, marker=marker, mfc="white")
@@ -103,22 +108,25 @@ def phases(
     most: float,
     symbol: str = "p",
 ) -> Axes:
-    """Draw a bar for each scheme up to the rate `most`, coloured where the area law holds."""
+    """Plot a bar for each scheme up to the rate `most`, coloured where the area law holds."""
     axes = panel(title, f"noise rate ${symbol}$", xlim=(0, most), ylim=(len(found) - 0.4, -1.1), yticks=[])
     axes.spines["left"].set_visible(False)
     for row, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
         axes.text(0, row - 0.27, label)
-        if ours := own.estimate():
-            axes.barh(row, [ours.value, most - ours.value], 0.42, [0, ours.value], color=[PALE, color + "55"])
+        ours = own.estimate()
+        if ours:
+            widths = [ours.value, most - ours.value]
+            axes.barh(row, widths, height=0.42, left=[0, ours.value], color=[PALE, color + "55"])
             axes.errorbar(ours.value, row - 0.08, xerr=ours.error, color=color, marker=marker, markersize=5)
             axes.text(0.01 * most, row + 0.08, "volume", va="center", size=8)
             axes.text(0.99 * most, row + 0.08, "area law", va="center", ha="right", size=8)
         else:
             axes.text(0.99 * most, row, "no crossing located", va="center", ha="right", color=GREY)
-        if theirs := published.get(scheme):
-            look = {"color": color, "marker": marker, "markersize": 5, "mfc": "white"}
-            axes.errorbar(theirs.value, row + 0.1, xerr=theirs.error, **look)  # type: ignore[arg-type]
+        theirs = published.get(scheme)
+        if theirs:
+            look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 5, "mfc": "white"}
+            axes.errorbar(theirs.value, row + 0.1, xerr=theirs.error, **look)
     axes.plot([], [], "o", color=INK, label="this code")
     if published:
         axes.plot([], [], "o", color=INK, mfc="white", label="published")
@@ -129,22 +137,25 @@ def phases(
 def against_published(
     title: str, found: Thresholds, published: ByIndex, symbol: str, limits: ByIndex | None = None
 ) -> Axes:
-    """Draw each threshold as its difference from the published one, whose error is the grey bar."""
+    """Plot each threshold as its difference from the published one, whose error is the grey bar."""
     axes = panel(title, "Rényi index", f"${symbol}_c$ minus the published one")
-    places, labels = [], []
+    places = []
+    labels = []
     for k, scheme in enumerate(published[1]):
         label, color, marker = LOOKS[scheme]
-        for j, (index, row) in enumerate(published.items()):
-            places.append(x := 5 * k + j)
-            labels.append({0.5: "½", 1: "1", 2: "2"}.get(index, "∞"))
-            axes.bar(x, 2 * row[scheme].error, 0.8, -row[scheme].error, color=PALE)
-            if ours := found[index][scheme].estimate():
-                axes.errorbar(
-                    x - 0.17, ours.value - row[scheme].value, ours.error, color=color, marker=marker
-                )
-            if limits and (limit := limits[index].get(scheme)):
+        for j, index in enumerate(published):
+            x = 5 * k + j
+            places.append(x)
+            labels.append(_INDEX_LABELS.get(index, "∞"))
+            theirs = published[index][scheme]
+            axes.bar(x, 2 * theirs.error, width=0.8, bottom=-theirs.error, color=PALE)
+            ours = found[index][scheme].estimate()
+            if ours:
+                axes.errorbar(x - 0.17, ours.value - theirs.value, ours.error, color=color, marker=marker)
+            limit = limits[index].get(scheme) if limits else None
+            if limit:
                 look: dict[str, Any] = {"color": color, "marker": marker, "mfc": "white", "linewidth": 0.7}
-                axes.errorbar(x + 0.17, limit.value - row[scheme].value, limit.error, **look)
+                axes.errorbar(x + 0.17, limit.value - theirs.value, limit.error, **look)
         axes.text(
             5 * k + 1.5, 0.95, label, color=color, ha="center", size=8.5, transform=axes.get_xaxis_transform()
         )
@@ -160,7 +171,7 @@ def against_published(
 
 
 def replayed(stored: xr.DataArray, live: xr.DataArray, title: str, symbol: str = "p") -> Axes:
-    """Draw stored means as bands and new ones as points. Both have dims (scheme, rate, trajectory)."""
+    """Plot stored means as bands and new ones as points. Both have dims (scheme, rate, trajectory)."""
     axes = panel(title, f"noise rate ${symbol}$", "$I_3$ (nats)")
     for scheme in live["scheme"].values.tolist():
         curves.band(axes, stored.sel(scheme=scheme), scheme)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unraveling.analysis.looks import LOOKS
 from unraveling.paper import notebook as nb
-from unraveling.paper.figures.style import shades
 from unraveling.paper.sweep import standard_error
 from unraveling.paper.thresholds import Threshold
+from unraveling.plotting.looks import LOOKS, shades
 
 STEPS = 16  # of a quarter turn
 
@@ -29,18 +28,37 @@ def collapse(
     samples: Mapping[str, xr.DataArray], found: Mapping[str, Threshold], symbol: str, caption: str
 ) -> Any:
     """Return sliders for p_c and ν over each scheme's samples, which have dims (size, rate, trajectory)."""
-    schemes = []
-    for scheme, own in samples.items():
-        means, errors, rates = own.mean("trajectory"), standard_error(own), own["rate"].values.tolist()
-        sizes = []
-        for size, color in zip(own["size"].values.tolist(), shades(scheme, own.sizes["size"]), strict=True):
-            rows = zip(rates, means.sel(size=size).values, errors.sel(size=size).values, strict=True)
-            points = [list(map(_number, row)) for row in rows if np.isfinite(row).all()]
-            sizes.append({"size": size, "color": color, "points": points})
-        fit = found[scheme].fit
-        best = fit and {"rate": fit.critical_rate, "nu": fit.nu, "least": float(fit.points["size"].min())}
-        schemes.append({"label": LOOKS[scheme].label, "rates": rates, "sizes": sizes, "best": best})
+    schemes = [
+        {
+            "label": LOOKS[scheme].label,
+            "rates": samples[scheme]["rate"].values.tolist(),
+            "sizes": _curves(samples[scheme], scheme),
+            "best": _best(found[scheme]),
+        }
+        for scheme in samples
+    ]
     return _widget("collapse", {"schemes": schemes, "symbol": symbol}, caption)
+
+
+def _curves(samples: xr.DataArray, scheme: str) -> list[dict[str, Any]]:
+    """Return each size with its colour, and its points as (rate, mean, error)."""
+    means = samples.mean("trajectory")
+    errors = standard_error(samples)
+    rates = samples["rate"].values.tolist()
+    sizes = samples["size"].values.tolist()
+    curves = []
+    for size, color in zip(sizes, shades(scheme, len(sizes)), strict=True):
+        rows = zip(rates, means.sel(size=size).values, errors.sel(size=size).values, strict=True)
+        points = [list(map(_number, row)) for row in rows if np.isfinite(row).all()]
+        curves.append({"size": size, "color": color, "points": points})
+    return curves
+
+
+def _best(found: Threshold) -> dict[str, float] | None:
+    fit = found.fit
+    if fit is None:
+        return None
+    return {"rate": fit.critical_rate, "nu": fit.nu, "least": float(fit.points["size"].min())}
 
 
 def _number(value: float) -> float | None:

@@ -1,1 +1,1 @@
-"""The reasons to doubt a result: its time step, its truncation and its rare jumps."""
+"""The three errors of a result, and their warnings: the sampling, the time step and the truncation."""

@@ -1,8 +1,8 @@
 """Whether a standard error is small only because no trajectory has made some rare jump.
 
 An event that n trajectories never saw may still have a chance of 3/n, and the scatter knows nothing of it.
-So a value that hardly scatters is suspect. In a small model the density matrix settles the doubt.
-In a large one the doubt stands if the channels make jumps rare.
+So a value that hardly scatters is suspect. In a small model the density matrix settles the matter.
+In a large one it stays suspect if the channels make jumps rare.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from unraveling.channels.operators import Reals, Sites
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.limits import Limits, constants, limits
+from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.schemes.fixed import Fixed
 from unraveling.seeds import Stream, generator
@@ -31,20 +32,24 @@ if TYPE_CHECKING:
 RARE = 7  # with more events than this expected, the chance of seeing none is under 0.001
 SIGMAS = 5
 FEWEST = 20  # trajectories for a warning: fewer are a trial, whose scatter is small by chance too often
-# Shares of the width of a spectrum, from which a shift brings a warning: with no scatter, and with some.
-DOUBTFUL_SHARES = 0.0025, 0.02
+# The shares of the width of a spectrum from which a shift brings a warning.
+SHARE_WITHOUT_SCATTER = 0.0025
+SHARE_WITH_SCATTER = 0.02
 # Up to these a density matrix takes about a millisecond for a step, and a few seconds in all.
-MOST_ENTRIES, MOST_LEVELS, MOST_STEPS = 4**6, 4, 5000
+MOST_ENTRIES = 4**6
+MOST_LEVELS = 4
+MOST_STEPS = 5000
 
 
 def hidden_errors(job: Job, samples: xr.Dataset) -> dict[str, Reals]:
     """Return by how much unseen jumps may have moved the values whose samples are all equal."""
     suspects = Suspects(job, samples)
-    return {
-        name: np.where(still, suspects.shift(name), 0.0)
-        for name in suspects.limits
-        if (still := suspects.still(name)).any()
-    }
+    errors = {}
+    for name in suspects.limits:
+        equal = suspects.all_equal(name)
+        if equal.any():
+            errors[name] = np.where(equal, suspects.shift(name), 0.0)
+    return errors
 
 
 def jump_doubt(job: Job, samples: xr.Dataset) -> str | None:
@@ -53,80 +58,98 @@ def jump_doubt(job: Job, samples: xr.Dataset) -> str | None:
     if suspects.n < FEWEST:
         return None
     for name, ends in suspects.limits.items():
-        still, sem = suspects.still(name), suspects.sem(name)
-        least = np.maximum(np.where(still, *DOUBTFUL_SHARES) * ends.width, SIGMAS * sem)
-        possible = least < ends.width * RARE / suspects.n
+        equal = suspects.all_equal(name)
+        share = np.where(equal, SHARE_WITHOUT_SCATTER, SHARE_WITH_SCATTER)
+        tolerated = np.maximum(share * ends.width, SIGMAS * suspects.sem(name))
+        possible = tolerated < ends.width * RARE / suspects.n
         if not suspects.small and not isinstance(job.scheme, Fixed):
-            possible &= still  # an adaptive scheme's outcomes are not known ahead
-        if possible.any() and (doubtful := possible & (suspects.shift(name) > least)).any():
-            shift = suspects.shift(name)[doubtful].max()
+            possible &= equal  # an adaptive scheme's outcomes are not known ahead
+        if not possible.any():
+            continue
+        shifts = suspects.shift(name)
+        too_large = shifts[possible & (shifts > tolerated)]
+        if too_large.size:
             return (
-                f"{name!r} may be off by {shift:.1g}, though its samples hardly scatter: {suspects.n:,} "
-                f"trajectories can miss a rare jump. Run more of them, or use DensityMatrix or MPO."
+                f"{name!r} may be off by {too_large.max():.1g}, though its samples hardly scatter: "
+                f"{suspects.n:,} trajectories can miss a rare jump. "
+                f"Run more of them, or use DensityMatrix or MPO."
             )
     return None
 
 
 class Suspects:
-    """The expectation values of a run of trajectories. What is costly is found only when it is asked for."""
+    """The expectation values of a run of trajectories. What is costly is found only when it is asked for.
+
+    Attributes:
+        n: The number of trajectories.
+        limits: The ends of the spectrum of each observable that is an expectation value.
+        small: Whether the density matrix is cheap.
+    """
 
     def __init__(self, job: Job, samples: xr.Dataset) -> None:
-        self.job, self.samples, self.n = job, samples, samples.sizes["trajectory"]
+        self.job = job
+        self.samples = samples
+        self.n = samples.sizes["trajectory"]
         model = job.model
         self.limits: dict[str, Limits] = {}
         if self.n > 1 and job.engine.pure and not model.random:
-            self.limits = {
-                name: ends
-                for name, each in job.observables.items()
-                if name in samples and (ends := limits(each))
-            }
+            for name, observable in job.observables.items():
+                ends = limits(observable)
+                if ends and name in samples:
+                    self.limits[name] = ends
         few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
         self.small = few_entries and job.stops[-1] <= MOST_STEPS
 
     def sem(self, name: str) -> Reals:
-        return self.samples[name].values.std(axis=0, ddof=1) / np.sqrt(self.n)
+        return standard_error(self.samples[name].values)
 
-    def still(self, name: str) -> NDArray[np.bool_]:
+    def all_equal(self, name: str) -> NDArray[np.bool_]:
         """Say which values are the same in all trajectories, but for rounding."""
         # Equal trajectories round alike, so a quarter of the digits is all that they can lose.
         rounding = self.job.engine.resolution**1.5 * self.limits[name].norm
         return self.sem(name) * np.sqrt(self.n) <= rounding
 
     def shift(self, name: str) -> Reals:
-        """Return how far unseen jumps may have moved each mean."""
-        mean, ends = self.samples[name].values.mean(axis=0), self.limits[name]
-        chances = self.chances
-        if self.small:
-            chance = np.minimum(chances.sum(axis=1), RARE / self.n)
-        else:
-            rare = np.where(chances < min(RARE / self.n, 0.5), chances, 0)
-            chance = np.minimum(rare.max(axis=1), 3 / self.n)
-        most = np.broadcast_to(ends.width * chance, mean.T.shape).T
-        most = np.where(constants(self.job.observables[name], self.job.model.size), 0.0, most)
-        if not self.small or not most.any():
-            return most
+        """Return how far unseen jumps may have moved each mean, with dims (time, …)."""
+        mean = self.samples[name].values.mean(axis=0)
+        ends = self.limits[name]
+        bound = np.broadcast_to(ends.width * self.unseen_chance, mean.T.shape).T  # time is the first axis
+        bound = np.where(constants(self.job.observables[name], self.job.model.size), 0.0, bound)
+        if not self.small or not bound.any():
+            return bound
         gap = np.abs(mean - self.exact[name])
-        return np.where(gap > self.job.engine.resolution * ends.norm, np.minimum(gap, most), 0.0)
+        return np.where(gap > self.job.engine.resolution * ends.norm, np.minimum(gap, bound), 0.0)
+
+    @cached_property
+    def unseen_chance(self) -> Reals:
+        """The chance, until each recorded time, of a jump that all trajectories may have missed."""
+        expected = self._expected_jumps()
+        if self.small:
+            return np.minimum(expected.sum(axis=1), RARE / self.n)
+        rare = np.where(expected < min(RARE / self.n, 0.5), expected, 0)
+        return np.minimum(rare.max(axis=1), 3 / self.n)
 
     @cached_property
     def exact(self) -> dict[str, Reals]:
+        """The values from the density matrix."""
         job = self.job
         linear = {name: job.observables[name] for name in self.limits}
         exact = replace(job, model=job.grouped, engine=DensityMatrix(), observables=linear, keep_states=False)
         return exact.run(0).values
 
-    @cached_property
-    def chances(self) -> Reals:
-        """The most jumps that a trajectory can expect until each recorded time, with dims (time, site)."""
+    def _expected_jumps(self) -> Reals:
+        """Return the most jumps that a trajectory can expect until each recorded time, as (time, site)."""
         job = self.job
         chance_of = cache(lambda channel: _chance(job, channel))
         steps = iter(job.runnable.steps(generator(job.seed, 0, Stream.GATES)))
-        total, totals, last = np.zeros(job.model.size), [], None
+        total = np.zeros(job.model.size)
+        totals = []
+        previous = None
         for count in np.diff(job.stops, prepend=0).tolist():
             for step in islice(steps, count):
-                if step is not last:  # a chain repeats its step
+                if step is not previous:  # a chain repeats its step
                     added = _by_site(step.layers, job.model.size, chance_of)
-                last = step
+                previous = step
                 total = total + added
             totals.append(total)
         return np.array(totals)
@@ -143,9 +166,11 @@ def _by_site(layers: Sequence[Layer | Operation], size: int, chance_of: Callable
 def _channels(layers: Sequence[Layer | Operation]) -> Iterator[tuple[Sites, Channel]]:
     for layer in layers:
         if isinstance(layer, Operation):
-            yield from ((tuple(layer.sites[leg] for leg in legs), channel) for channel, legs in layer.stages)
+            for channel, legs in layer.stages:
+                yield tuple(layer.sites[leg] for leg in legs), channel
         elif layer.noise:
-            yield from (((site,), channel) for site, channel in enumerate(layer.noise.channels))
+            for site, channel in enumerate(layer.noise.channels):
+                yield (site,), channel
 
 
 def _chance(job: Job, channel: Channel) -> float:
@@ -156,4 +181,5 @@ def _chance(job: Job, channel: Channel) -> float:
         kraus = channel.minimal().kraus
     effects = kraus.conj().mT @ kraus
     commonest = np.trace(effects, axis1=1, axis2=2).real.argmax()
-    return float(np.linalg.eigvalsh(np.delete(effects, commonest, axis=0).sum(axis=0))[-1])
+    all_others = np.delete(effects, commonest, axis=0).sum(axis=0)
+    return float(np.linalg.eigvalsh(all_others)[-1])

@@ -48,11 +48,8 @@ def estimate_step(chain: Chain, end: float) -> StepEstimate:
     # A ring of three is split otherwise than an even ring, which a ring of six may therefore clear.
     # Four sites would not do: there the even and the odd bonds of free particles commute.
     even_ring = chain.periodic and chain.size % 2 == 0 and chain.size > 2
-    if (
-        estimate.error > DOUBTFUL_ERROR
-        and even_ring
-        and chain.dimension ** min(chain.size, 6) <= LARGEST_RING
-    ):
+    six_fit = chain.dimension ** min(chain.size, 6) <= LARGEST_RING
+    if estimate.error > DOUBTFUL_ERROR and even_ring and six_fit:
         second = tried(6)
         if second.error <= DOUBTFUL_ERROR:
             return second
@@ -71,9 +68,10 @@ def sufficient_step(estimate: StepEstimate) -> float | None:
     return chain.dt / divisor
 
 
-def step_doubt(estimate: StepEstimate) -> str:
-    """Return the text of a warning."""
-    if dt := sufficient_step(estimate):
+def step_warning(estimate: StepEstimate) -> str:
+    """Return the text of a `StepWarning`."""
+    dt = sufficient_step(estimate)
+    if dt:
         cure = f"dt = {dt:.15g} would do."
     else:
         cure = f"It would take over {MOST_STEPS:,} steps: shorten the time, or remove the fastest scale."
@@ -94,18 +92,24 @@ def _round_up(number: float) -> int:
 def _pieces(chain: Chain, rough: Roughness, width: int) -> Iterator[Piece]:
     """Yield the pieces about the roughest sites, but none that is like an earlier one."""
     noisy_width = max(w for w in range(1, width + 1) if w == 1 or chain.dimension**w <= MOST_LEVELS)
-    step, seen = int(np.searchsorted(chain.grid, rough.time)), set()
-    for site in np.argsort(-rough.rates, kind="stable")[:MOST_PLACES].tolist():
+    step = int(np.searchsorted(chain.grid, rough.time))
+    roughest_sites = np.argsort(-rough.rates, kind="stable")[:MOST_PLACES].tolist()
+    seen = set()
+    for site in roughest_sites:
+        pieces = []
+        if chain._jumps:
+            pieces.append(Piece(chain, _about(chain, site, noisy_width)))
         # Where the sites have too many levels, the gates are tried apart from the noise.
-        pieces = [Piece(chain, _about(chain, site, noisy_width))] if chain._jumps else []
         if noisy_width < width or not chain._jumps:
             pieces.append(Piece(chain, _about(chain, site, width), noisy=False))
-        if pieces[-1].coefficients(step) not in seen:
-            seen.add(pieces[-1].coefficients(step))
+        coefficients = pieces[-1].coefficients(step)
+        if coefficients not in seen:
+            seen.add(coefficients)
             yield from pieces
 
 
 def _about(chain: Chain, site: int, width: int) -> Sites:
+    """Return `width` neighbours, with `site` as near their middle as the ends of the chain allow."""
     first = site - width // 2
     if not chain.periodic or width == chain.size:
         first = min(max(first, 0), chain.size - width)

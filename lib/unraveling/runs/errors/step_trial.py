@@ -24,8 +24,11 @@ class Trial:
     """A piece on its way to the time `end`. If that takes too many steps, only those about `roughest` are."""
 
     def __init__(self, piece: Piece, end: float, roughest: float) -> None:
-        self.piece, self.end, self.roughest = piece, end, min(roughest, end)
-        self.width, self.d = len(piece.sites), piece.whole.dimension
+        self.piece = piece
+        self.end = end
+        self.roughest = min(roughest, end)
+        self.width = len(piece.sites)
+        self.d = piece.whole.dimension
         self._superoperator = lru_cache(8)(lambda channel: channel.superoperator)
 
     def error(self, dt: float) -> float:
@@ -35,6 +38,7 @@ class Trial:
         return self._by_squaring(min(dt, np.diff(self.piece.whole.grid).max()))
 
     def _by_squaring(self, dt: float) -> float:
+        """Compare the two at early and at late times, with the step as a matrix."""
         total = max(1, round(self.end / dt))
         counts = np.union1d(np.geomspace(1, total, 8).round(), np.linspace(1, total, 16).round()).astype(int)
         coarse = self._powers(dt, counts)
@@ -48,17 +52,19 @@ class Trial:
         size = math.prod(state.shape[:-1])
         identity = np.eye(size, dtype=complex).reshape(*state.shape[:-1], size)
         squares = [self._advanced(identity, step.layers + step.closing).reshape(size, size)]
-        columns, states = state.reshape(size, -1), []
+        columns = state.reshape(size, -1)
+        states = []
         for gap in np.diff(counts, prepend=0).tolist():
             while len(squares) < gap.bit_length():
                 squares.append(squares[-1] @ squares[-1])
-            for bit, square in enumerate(squares):
-                if gap >> bit & 1:
+            for bit, square in enumerate(squares):  # it takes 2^bit steps
+                if (gap >> bit) & 1:
                     columns = square @ columns
             states.append(columns.reshape(state.shape))
         return states
 
     def _by_stepping(self, dt: float) -> float:
+        """Compare the two within a span of time, step by step, and extrapolate to the end."""
         span = min(self.end, MOST_TRIED_STEPS * dt)
         # The roughest moment falls in the first half, so that a lone pulse is not taken for growth.
         start = dt * math.floor(max(0, min(self.roughest - span / 4, self.end - span)) / dt)
@@ -66,17 +72,17 @@ class Trial:
         if len(breakpoints) > MOST_TRIED_STEPS:
             span = breakpoints[MOST_TRIED_STEPS]
         coarse = self.piece.chain(start, span, dt, breakpoints)
-        grid, lengths = coarse.grid, np.diff(coarse.grid)
+        grid = coarse.grid
+        lengths = np.diff(grid)
         times = grid[np.unique(np.linspace(1, len(lengths), 16).round().astype(int))]
         # A drive can keep time with both steps only if their ratio is rational.
         ratio = math.e if self.piece.driven else 3
-        short = lengths < 0.99 * dt
+        short = lengths < 0.99 * dt  # a step that a breakpoint has cut must be divided too
         within = [grid[:-1][short] + k / ratio * lengths[short] for k in (1, 2)]
-        fine = self.piece.chain(
-            start, span, dt / ratio, np.concatenate([breakpoints, times, *within]).tolist()
-        )
+        fine_breakpoints = np.concatenate([breakpoints, times, *within]).tolist()
+        fine = self.piece.chain(start, span, dt / ratio, fine_breakpoints)
         distances = self._distances(self._history(coarse, start, times), self._history(fine, start, times))
-        error = float(distances.max() / (1 - ratio**-2))
+        error = float(distances.max() / (1 - ratio**-2))  # the finer step has an error too
         # Beyond the span, the error grows as it did in the span's second half, but at most in proportion.
         halfway = distances[: (len(distances) + 1) // 2].max()
         growth = math.log2(distances.max() / halfway) if halfway else 1
@@ -84,7 +90,8 @@ class Trial:
 
     def _history(self, chain: Chain, start: float, times: Reals) -> list[Tensor]:
         """Return the states at `times`, each of which ends a step."""
-        state, states = self._start(start), []
+        state = self._start(start)
+        states = []
         for step, wanted in zip(chain.steps(), np.isin(chain.grid[1:], times), strict=True):
             state = self._advanced(state, step.layers)
             if wanted:
@@ -126,10 +133,13 @@ class Trial:
             overlaps = np.abs(np.sum(np.conj(first) * second, axis=tuple(range(1, self.width + 1))))
             return 2 * np.sqrt((1 - overlaps**2).clip(0)).max(axis=1)
         difference = self._matrices(first) - self._matrices(second)
-        pairs, levels = [], self.d ** min(self.width, 2)
+        pair_levels = self.d ** min(self.width, 2)
+        pairs = []
         for first_site in range(max(self.width - 1, 1)):
-            legs = self.d**first_site, levels, self.d**self.width // levels // self.d**first_site
-            pairs.append(np.einsum("tsiajibj->tsab", difference.reshape(*difference.shape[:2], *legs, *legs)))
+            left_levels = self.d**first_site
+            legs = left_levels, pair_levels, self.d**self.width // pair_levels // left_levels
+            split = difference.reshape(*difference.shape[:2], *legs, *legs)  # (time, state, kets, bras)
+            pairs.append(np.einsum("tsiajibj->tsab", split))
         return np.abs(np.linalg.eigvalsh(pairs)).sum(axis=-1).max(axis=(0, 2))
 
     def _matrices(self, states: list[Tensor]) -> Tensor:

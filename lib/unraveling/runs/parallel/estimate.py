@@ -14,7 +14,8 @@ from unraveling.runs.parallel.schedule import Stopped
 from unraveling.runs.parallel.threads import one_blas_thread
 from unraveling.runs.point import Point
 
-TRIAL_SECONDS, ALL_TRIALS_SECONDS = 3.0, 20.0
+TRIAL_SECONDS = 3.0
+ALL_TRIALS_SECONDS = 20.0
 TRIAL_STEPS = 2000  # a longer model is cut short: a chain prepares all its steps before the first
 EXPONENT = 1.3  # time grows as memory to the power 1 (gates) to 1.5 (factorisations)
 EVEN_BYTES = 2**16  # for a site: about where arithmetic overtakes overhead
@@ -28,12 +29,12 @@ def estimate(points: Sequence[Point]) -> dict[Point, tuple[float, str]]:
     for point in sorted(points, key=lambda point: (point.job.state_memory, not point.cost)):
         job = point.job
         kind = type(job.engine), type(job.model), type(job.scheme)
-        like, cost = known.get(kind, (job, math.nan))
-        cost *= _work(job) / _work(like)
+        similar, similar_cost = known.get(kind, (job, math.nan))
+        cost = similar_cost * (_work(job) / _work(similar))
         affordable = cost < TRIAL_SECONDS and time.monotonic() < deadline
         if point.cost:
             costs[point] = point.cost, "stored"
-        elif kind in known and job.state_memory == like.state_memory:
+        elif kind in known and job.state_memory == similar.state_memory:
             costs[point] = cost, "timed"
         elif (affordable or kind not in known) and job.state_memory < free_memory():
             costs[point] = trial(job), "timed"
@@ -54,15 +55,18 @@ def trial(job: Job) -> float:
     """Return the CPU seconds of one trajectory, from no more than a few seconds of it."""
 
     def tick(share: float) -> None:
-        if share < 1 and (spent := time.thread_time() - began) > TRIAL_SECONDS:
-            raise Stopped(spent / share)
+        if share == 1:
+            return
+        spent = time.thread_time() - began
+        if spent > TRIAL_SECONDS:
+            raise Stopped(spent / share)  # the time that all steps would take
 
     if type(job.model) in (Chain, RandomCircuit) and len(job.model.grid) > TRIAL_STEPS + 1:
         return _from_its_start(job)
-    short = replace(job, times=job.runnable.grid[:2][-1:])
+    one_step = replace(job, times=job.runnable.grid[:2][-1:])  # or none, if the model has none
     with one_blas_thread():
-        replace(short, observables={}).run(0)  # loads the kernels
-        measuring = short.run(0).cpu_time
+        replace(one_step, observables={}).run(0)  # loads the kernels
+        measuring = one_step.run(0).cpu_time
         began = time.thread_time()
         try:
             return job.run(0, tick).cpu_time
@@ -74,7 +78,8 @@ def _from_its_start(job: Job) -> float:
     """Scale up a trial of a long model's first steps, with their share of the recordings."""
     model: Any = job.model
     steps = max(1, min(job.stops[-1], TRIAL_STEPS))
-    start = replace(model, time=model.grid[steps]) if type(model) is Chain else replace(model, depth=steps)
+    shorter = {"time": model.grid[steps]} if type(model) is Chain else {"depth": steps}
+    start = replace(model, **shorter)
     scale = max(1, job.stops[-1] / steps)
     recordings = math.ceil(len(job.times) / scale)
     return scale * trial(replace(job, model=start, times=start.grid[-recordings:]))

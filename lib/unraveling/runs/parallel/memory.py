@@ -21,9 +21,14 @@ class Controller(NamedTuple):
 
 
 V1 = Controller(
-    "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")
+    folder="memory",
+    limit="memory.limit_in_bytes",
+    usage="memory.usage_in_bytes",
+    cached=("total_active_file", "total_inactive_file"),
 )
-V2 = Controller("", "memory.max", "memory.current", ("active_file", "inactive_file"))
+V2 = Controller(
+    folder="", limit="memory.max", usage="memory.current", cached=("active_file", "inactive_file")
+)
 
 
 def free_memory() -> int:
@@ -79,4 +84,6 @@ def _free_in_job() -> Iterator[int]:
 
 def gibibytes(count: int) -> str:
     value = Decimal(count) / 2**30  # a float overflows at 1,000 qubits
-    return f"{value:.2g} GiB" if value < 10 or value > 10**9 else f"{value:,.0f} GiB"
+    if value < 10 or value > 10**9:
+        return f"{value:.2g} GiB"
+    return f"{value:,.0f} GiB"

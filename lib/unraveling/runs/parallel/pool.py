@@ -60,7 +60,8 @@ class Pool:
         if in_a_worker():
             self.close()
             return
-        if other := _take_spare():
+        other = _take_spare()
+        if other:
             other.close()
         _spare.append(self)
 
@@ -80,6 +81,7 @@ def _take_spare() -> Pool | None:
 
 
 def _serve(parent: int) -> None:
+    """Prepare a worker: it ignores Ctrl-C, and ends when its parent does."""
     import psutil
 
     def watch() -> None:

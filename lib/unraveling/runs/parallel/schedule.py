@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 from unraveling import checks
-from unraveling.runs.job import Record
+from unraveling.runs.job import Job, Record
 from unraveling.runs.parallel.pool import in_a_worker, may_have_children
 from unraveling.runs.parallel.resources import (
     check_memory,
@@ -26,6 +26,8 @@ from unraveling.runs.store.folder import Store
 BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
 SAVE_SECONDS = 3.0, 10.0  # between saves: the least, and the most when saving is slow
 _DASK_LOSSES = "KilledWorker", "ClosedClientError", "CommClosedError", "FutureCancelledError"
+
+Running = dict[Future[list[Record]], tuple[Point, list[int]]]  # the batches that are under way
 
 
 class Stopped(Exception):
@@ -47,56 +49,125 @@ def advance(
     """
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
-    workers = None if workers is None else checks.integer("workers", workers, 1)
-    if not (unfinished := [point for point in points if point.missing]):
+    if workers is not None:
+        workers = checks.integer("workers", workers, 1)
+    unfinished = [point for point in points if point.missing]
+    if not unfinished:
         return
     check_trajectories(max(point.missing for point in unfinished))
-    here = False
+    in_this_process = False
     if executor is None:
-        check_memory(largest := max((point.job for point in unfinished), key=lambda job: job.memory))
+        largest = largest_job(unfinished)
+        check_memory(largest)
         if workers is None:
             workers = 1 if in_a_worker() else fitting_workers(largest)
         one_is_enough = min(workers, sum(point.missing for point in unfinished)) == 1
-        here = (one_is_enough and not stop) or not may_have_children()
+        in_this_process = (one_is_enough and not stop) or not may_have_children()
     if not stop:
         check_results((point.job, point.missing) for point in unfinished)
     if store:
         store.check_writable()
     with closing(Progress(points, progress)) as bar, suppress(Stopped):
-        run = _Run(unfinished, store, bar, stop or bool)
+        run = _Run(unfinished, store, bar, stop or never)
         try:
-            fresh = any(point.job.own_classes for point in unfinished)
-            run.here() if here else run.on(Workers(executor, workers, fresh))
+            if in_this_process:
+                run.compute_here()
+            else:
+                has_own_code = any(point.job.own_classes for point in unfinished)
+                run.compute_on(Workers(executor, workers, fresh=has_own_code))
         finally:
             run.save()
 
 
+def largest_job(points: Sequence[Point]) -> Job:
+    """Return the job that needs the most memory."""
+    return max((point.job for point in points), key=lambda job: job.memory)
+
+
+def never() -> bool:
+    """The `stop` of a run that has no time limit."""
+    return False
+
+
 class _Run:
+    """One call of `advance`: a queue of the points that have trajectories to hand out."""
+
     def __init__(
         self, points: list[Point], store: Store | None, bar: Progress, stop: Callable[[], bool]
     ) -> None:
-        self.points, self.store, self.bar, self.stop = points, store, bar, stop
-        self.due, self.saves = time.monotonic() + SAVE_SECONDS[0], (0.0, 0.0)
-        self.order = {point: (point.job.memory, k) for k, point in enumerate(points)}
+        self.points = points
+        self.store = store
+        self.bar = bar
+        self.stop = stop
+        self.next_save = time.monotonic() + SAVE_SECONDS[0]
+        self.last_save_seconds = 0.0
+        self.order = {point: (point.job.memory, k) for k, point in enumerate(points)}  # which breaks ties
         self.queue: list[tuple[float, tuple[int, int], Point]] = []
         for point in points:
             self.enqueue(point)
 
-    def enqueue(self, point: Point) -> None:
-        """The point that is least complete goes first, so that all grow together.
+    def compute_here(self) -> None:
+        with one_blas_thread():
+            while self.queue:
+                self.tick()
+                point, (trajectory,) = self.next_batch()
+                self.receive(point, [point.job.run(trajectory, self.tick)])
 
-        Shares are rounded down, to 1/16 or a power of two, so that one save touches few points.
-        """
+    def compute_on(self, workers: Workers) -> None:
+        running: Running = {}
+        width = 0
+        width_valid_until = None
+        try:
+            while self.queue or running:
+                self.tick()
+                if width_valid_until != self.next_save:  # a cluster may grow, so ask again after each save
+                    width = workers.width()
+                    width_valid_until = self.next_save
+                while self.queue and len(running) < width:
+                    point, batch = self.next_batch(width)
+                    running[workers.submit(point.job, batch)] = point, batch
+                losses = self.gather(running)
+                if losses and not self.stop():
+                    workers.recover(losses[0])
+                    running = {
+                        workers.submit(point.job, batch): (point, batch) for point, batch in running.values()
+                    }
+        finally:
+            arrived = [future for future in running if future.done() and not _error_of(future)]
+            workers.release(running)
+            for future in arrived:
+                point, _ = running[future]
+                self.receive(point, future.result())
+
+    def gather(self, running: Running) -> list[BaseException]:
+        """Receive the batches that end soon. Return the errors of lost workers, and raise any other."""
+        errors = []
+        for future in wait(running, 0.2, FIRST_COMPLETED).done:
+            error = _error_of(future)
+            if error:
+                errors.append(error)
+            else:
+                point, _ = running.pop(future)
+                self.receive(point, future.result())
+        for error in errors:
+            if not _is_loss(error):
+                raise error
+        return errors
+
+    def enqueue(self, point: Point) -> None:
+        """Queue a point. The one that is least complete goes first, so that all grow together."""
         if point.unsent:
             share = 1 - point.unsent / point.goal
-            level = math.floor(16 * share) / 16 or (share and 2.0 ** math.floor(math.log2(share)))
-            heapq.heappush(self.queue, (level, self.order[point], point))
+            heapq.heappush(self.queue, (_rounded_down(share), self.order[point], point))
 
-    def next(self, width: int | None = None) -> tuple[Point, list[int]]:
-        point = heapq.heappop(self.queue)[-1]
+    def next_batch(self, width: int | None = None) -> tuple[Point, list[int]]:
+        """Return some trajectories of the first point. `width` batches are under way at once."""
+        _, _, point = heapq.heappop(self.queue)
         count = 1
-        if width and point.cost:  # smaller batches at the end keep every worker busy
-            count = min(int(BATCH_SECONDS / point.cost), point.unsent * (len(self.queue) + 1) // width)
+        if width and point.cost:
+            # Smaller batches at the end keep every worker busy.
+            fair_share = point.unsent * (len(self.queue) + 1) // width
+            count = min(int(BATCH_SECONDS / point.cost), fair_share)
         batch = point.take(max(1, count))
         self.enqueue(point)
         return point, batch
@@ -110,11 +181,16 @@ class _Run:
             self.enqueue(point)
 
     def tick(self, share: float = 0.0) -> None:
-        if (now := time.monotonic()) > self.due:
+        """Save, update the bar and stop, if any of them is due."""
+        now = time.monotonic()
+        if now > self.next_save:
             self.save()
+            seconds = time.monotonic() - now
             # Saving gets 1% of the time. The quicker of two counts, as the first also loads libraries.
-            self.saves = self.saves[1], time.monotonic() - now
-            self.due = now + min(max(SAVE_SECONDS[0], 100 * min(self.saves)), SAVE_SECONDS[1])
+            pause = 100 * min(seconds, self.last_save_seconds)
+            least, most = SAVE_SECONDS
+            self.next_save = now + min(max(least, pause), most)
+            self.last_save_seconds = seconds
         self.bar.show(share)
         if self.stop():
             raise Stopped
@@ -123,43 +199,20 @@ class _Run:
         for point in self.points:
             point.save(self.store)
 
-    def here(self) -> None:
-        with one_blas_thread():
-            while self.queue:
-                self.tick()
-                point, (trajectory,) = self.next()
-                self.receive(point, [point.job.run(trajectory, self.tick)])
 
-    def on(self, workers: Workers) -> None:
-        running: dict[Future[list[Record]], tuple[Point, list[int]]] = {}
-        width, due = 0, None
-        try:
-            while self.queue or running:
-                self.tick()
-                if due != self.due:
-                    width, due = workers.width(), self.due
-                while self.queue and len(running) < width:
-                    point, batch = self.next(width)
-                    running[workers.submit(point.job, batch)] = point, batch
-                errors: list[BaseException] = []
-                for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    if error := CancelledError() if future.cancelled() else future.exception():
-                        errors.append(error)
-                    else:
-                        self.receive(running.pop(future)[0], future.result())
-                for error in errors:
-                    if (
-                        not isinstance(error, BrokenExecutor | CancelledError)
-                        and type(error).__name__ not in _DASK_LOSSES
-                    ):
-                        raise error
-                if errors and not self.stop():
-                    workers.recover(errors[0])
-                    running = {
-                        workers.submit(point.job, batch): (point, batch) for point, batch in running.values()
-                    }
-        finally:
-            arrived = [f for f in running if f.done() and not f.cancelled() and not f.exception()]
-            workers.release(running)
-            for future in arrived:
-                self.receive(running[future][0], future.result())
+def _rounded_down(share: float) -> float:
+    """Return a multiple of 1/16, or below that a power of two. Then one save touches few points."""
+    if 0 < share < 1 / 16:
+        return 2.0 ** math.floor(math.log2(share))
+    return math.floor(16 * share) / 16
+
+
+def _error_of(future: Future[Any]) -> BaseException | None:
+    if future.cancelled():
+        return CancelledError()
+    return future.exception()
+
+
+def _is_loss(error: BaseException) -> bool:
+    """Say whether an error comes from the loss of a worker, and not from a trajectory."""
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES

@@ -26,7 +26,7 @@ class Workers:
     """
 
     def __init__(self, executor: Any, count: int | None, fresh: bool) -> None:
-        self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+        self._client = _dask_client(executor)
         self._own = executor is None
         self._count = count
         self._restarts = 0
@@ -77,8 +77,17 @@ class Workers:
             self._executor.give_back()
 
 
+def _dask_client(executor: Any) -> Any:
+    """Return the Dask client that `executor` is or belongs to, or None. Dask need not be installed."""
+    if hasattr(executor, "get_executor"):
+        return executor
+    return getattr(executor, "_client", None)
+
+
 def _work(payload: bytes, trajectories: list[int], nonce: str) -> list[Record]:
-    check_memory(job := _load(payload))
+    """Compute a batch in a worker. `nonce` only makes the call unlike any other."""
+    job = _load(payload)
+    check_memory(job)
     with one_blas_thread():
         return [job.run(trajectory) for trajectory in trajectories]
 

@@ -22,18 +22,23 @@ def marks(
 ) -> dict[str, Any]:
     """Return what joins the parameters of such a point. Any other gets nothing, and keeps its name."""
     found: dict[str, Any] = {}
-    if isinstance(model, OwnModel) and (forms := model.forms & _misread_forms(model, scheme, engine)):
-        found["forms"] = sorted(forms)
+    if isinstance(model, OwnModel):
+        forms = model.forms & _misread_forms(model, scheme, engine)
+        if forms:
+            found["forms"] = sorted(forms)
     if isinstance(model, Chain) and isinstance(scheme, Block) and _lost_digits(model):
         found["step_decimals"] = windows.step_decimals(model)
     # The user's code now gets a TeNPy state on the model's own sites.
     own_code = any(isinstance(each, Function) or is_own(each) for each in observables)
-    if own_code and isinstance(engine, MPS) and (sites := to_tenpy.identity(model)):
-        found["tenpy_sites"] = sites
+    if own_code and isinstance(engine, MPS):
+        sites = to_tenpy.identity(model)
+        if sites:
+            found["tenpy_sites"] = sites
     return found
 
 
 def _misread_forms(model: Model, scheme: Scheme | None, engine: Engine) -> set[str]:
+    """Return the forms of a user's model that this scheme and this engine misread in version 1.0."""
     forms = set()
     if isinstance(engine, CompiledNetwork):
         forms |= {"start", "layer", "sites"}

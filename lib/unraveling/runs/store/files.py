@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 LONGEST_NAME = 255  # bytes: netCDF-C opens no file with a longer one
+_CHECKSUM_LENGTH = 64  # hexadecimal digits
 
 
 class Damaged(ValueError):
@@ -32,37 +33,49 @@ def check_format(path: Path, found: int) -> None:
 
 
 def encode(samples: xr.Dataset, provenance: xr.Dataset, attributes: dict[str, Any]) -> bytes:
-    """Write with h5py, which is ten times as quick as xarray on files as small as these."""
+    """Return the content of a file. h5py writes files as small as these ten times as quickly as xarray."""
     import h5py
 
-    with h5py.File(buffer := io.BytesIO(), "w", libver=("v108", "v108"), track_order=True) as file:
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", libver=("v108", "v108"), track_order=True) as file:
         file.attrs.update(unraveling_format=FORMAT, **attributes)
-
-        def add(group: Any, name: Any, dims: tuple[Any, ...], values: Any) -> Any:
-            variable = group.create_dataset(_shortened(name), data=values, track_order=True)
-            if _shortened(name) != name:
-                variable.attrs["long_name"] = name
-            for axis, dim in enumerate(dims):
-                if _shortened(dim) not in file:
-                    add(file, dim, (), np.arange(values.shape[axis])).make_scale(_shortened(dim))
-                variable.dims[axis].attach_scale(file[_shortened(dim)])
-            return variable
-
         for dim, labels in samples.coords.items():
-            add(file, dim, (), labels.values).make_scale(_shortened(dim))
+            _add_dim(file, dim, labels.values)
         for name, array in samples.items():
             if array.dtype.kind == "c":  # netCDF has no complex numbers
-                add(file, name, (*array.dims, "real_imag"), np.stack([array.real, array.imag], axis=-1))
+                parts = np.stack([array.real, array.imag], axis=-1)
+                _add_variable(file, name, (*array.dims, "real_imag"), parts)
             else:
-                add(file, name, array.dims, array.values)
+                _add_variable(file, name, array.dims, array.values)
         group = file.create_group("provenance", track_order=True)
         for name, array in provenance.items():
             if array.dtype == object:  # a few long values, many times over
                 codes, table = array.to_index().factorize()
-                add(group, name, array.dims, codes.astype("i4")).attrs["table"] = json.dumps(table.tolist())
+                variable = _add_variable(group, name, array.dims, codes.astype("i4"))
+                variable.attrs["table"] = json.dumps(table.tolist())
             else:
-                add(group, name, array.dims, array.values)
-    return buffer.getvalue() + hashlib.sha256(buffer.getvalue()).hexdigest().encode()
+                _add_variable(group, name, array.dims, array.values)
+    return buffer.getvalue() + _checksum(buffer.getvalue())
+
+
+def _add_variable(group: Any, name: Any, dims: tuple[Any, ...], values: Any) -> Any:
+    variable = group.create_dataset(_shortened(name), data=values, track_order=True)
+    if _shortened(name) != name:
+        variable.attrs["long_name"] = name
+    file = group.file
+    for axis, dim in enumerate(dims):
+        if _shortened(dim) not in file:
+            _add_dim(file, dim, np.arange(values.shape[axis]))
+        variable.dims[axis].attach_scale(file[_shortened(dim)])
+    return variable
+
+
+def _add_dim(file: Any, dim: Any, labels: Any) -> None:
+    _add_variable(file, dim, (), labels).make_scale(_shortened(dim))
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def _shortened(name: Any) -> str:
@@ -96,34 +109,43 @@ def decode(path: Path) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
     check_format(path, found)
     if not found:
         raise Damaged(f"{path} is damaged, or is not a result of this package.")
-    if hashlib.sha256(content[:-64]).hexdigest().encode() != content[-64:]:
+    if _checksum(content[:-_CHECKSUM_LENGTH]) != content[-_CHECKSUM_LENGTH:]:
         raise Damaged(f"{path} is damaged: its checksum does not match.")
-
-    def read(variable: Any) -> tuple[list[str], Any]:
-        dims, values = [_full_name(axis[0]) for axis in variable.dims], variable[()]
-        if "table" in variable.attrs:
-            values = np.array(json.loads(variable.attrs["table"]), object)[values]
-        return (
-            (dims[:-1], values.view(f"c{2 * values.itemsize}")[..., 0])
-            if "real_imag" in dims
-            else (dims, values)
-        )
-
     with h5py.File(io.BytesIO(content)) as file:
-        members = {
-            _full_name(file[name]): file[name] for name in file if name not in ("provenance", "real_imag")
-        }
-        coordinates = {name: member[()] for name, member in members.items() if member.is_scale}
-        variables = {name: read(member) for name, member in members.items() if name not in coordinates}
-        provenance = {name: read(member) for name, member in file["provenance"].items()}
+        coordinates = {}
+        variables = {}
+        for name in file:
+            if name in ("provenance", "real_imag"):
+                continue
+            member = file[name]
+            if member.is_scale:
+                coordinates[_full_name(member)] = member[()]
+            else:
+                variables[_full_name(member)] = _read_variable(member)
+        provenance = {name: _read_variable(member) for name, member in file["provenance"].items()}
         return xr.Dataset(variables, coordinates), xr.Dataset(provenance), dict(file.attrs)
 
 
+def _read_variable(variable: Any) -> tuple[list[str], Any]:
+    """Return the dims and the values."""
+    dims = [_full_name(axis[0]) for axis in variable.dims]
+    values = variable[()]
+    if "table" in variable.attrs:
+        table = np.array(json.loads(variable.attrs["table"]), object)
+        values = table[values]
+    if "real_imag" in dims:
+        complex_type = f"c{2 * values.itemsize}"
+        return dims[:-1], values.view(complex_type)[..., 0]
+    return dims, values
+
+
 def write_whole(path: Path, content: bytes) -> None:
+    """Write a file under another name and then rename it, so that no reader finds a part of it."""
     if path.exists() and not path.is_file():  # a device or a pipe is written to, not replaced
         path.write_bytes(content)
         return
-    path = path.resolve() if path.is_symlink() else path
+    if path.is_symlink():
+        path = path.resolve()
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with partial.open("wb") as file:

@@ -17,23 +17,39 @@ from unraveling.runs.store import files
 from unraveling.runs.store.identity import point_key
 
 Folder = str | PathLike[str]
-_NAME = re.compile(r"([0-9a-f]{32})-")
+_KEY = re.compile(r"([0-9a-f]{32})-")  # the start of a file's name
+_VERSION = re.compile(r"\.v(\d+)\.nc$")
 _GROWS_TO = 2**20  # bytes
 _PAUSES = 0.01, 0.1, 1.0  # seconds
 T = TypeVar("T")
 
 
 class StoreWarning(UserWarning):
-    """A file in a store was not used."""
+    """A file in a store was not used: it is damaged, or is not named as a store's files are.
+
+    >>> import pathlib, tempfile, warnings
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     pathlib.Path(store, "notes.nc").touch()
+    ...     with warnings.catch_warnings(record=True, action="always", category=ur.StoreWarning) as caught:
+    ...         result = ur.simulate(ur.Circuit(2, [("X", 0)]), trajectories=1, store=store)
+    >>> "notes.nc is not named as a store's files are" in str(caught[0].message)
+    True
+    """
 
 
 class Store:
-    """Reading changes nothing on the disk, unless `repair` allows a damaged file to be set aside."""
+    """A folder of results. Reading changes nothing, unless `repair` allows a damaged file to be set aside.
+
+    Attributes:
+        paths: The files of each point, by its key.
+        damaged: Those that could not be used.
+    """
 
     def __init__(self, folder: Folder, repair: bool = False) -> None:
-        self.folder, self.repair = Path(folder).expanduser(), repair
+        self.folder = Path(folder).expanduser()
+        self.repair = repair
         self.damaged: set[Path] = set()
-        self._latest: dict[str, Path] = {}
+        self._latest: dict[str, Path] = {}  # the file of each point that this run wrote last
         if not self.folder.is_dir() and (self.folder.exists() or not repair):
             raise ValueError(f"there is no store at {self.folder}: it is not a folder.")
         for path in self._list():
@@ -44,14 +60,17 @@ class Store:
         self.paths: dict[str, list[Path]] = {}
         strangers = []
         for name in _despite_stale_handles(_names_in, self.folder):
-            if found := re.search(r"\.v(\d+)\.nc$", name):
+            path = self.folder / name
+            key = _KEY.match(name)
+            version = _VERSION.search(name)
+            if version:
                 # A later format may name its files otherwise, but a user's means.v2.nc is not one of them.
-                number = int(found[1]) if _NAME.match(name) else files.format_of(self.folder / name)
-                files.check_format(self.folder / name, number)
-            if name.endswith(".nc") and (found := _NAME.match(name)):
-                self.paths.setdefault(found[1], []).append(self.folder / name)
+                number = int(version[1]) if key else files.format_of(path)
+                files.check_format(path, number)
+            if name.endswith(".nc") and key:
+                self.paths.setdefault(key[1], []).append(path)
             elif name.endswith(".nc") and not name.startswith("."):
-                strangers.append(self.folder / name)
+                strangers.append(path)
         return strangers
 
     def load(self, key: str) -> Result | None:
@@ -72,19 +91,23 @@ class Store:
                 return self.load(key)
             except files.Damaged as error:
                 self._report(path, error)
-        return pooled(parts) if len(parts) > 1 else parts[0] if parts else None
+        if len(parts) > 1:
+            return pooled(parts)
+        return parts[0] if parts else None
 
     def _report(self, path: Path, error: Exception) -> None:
-        if path not in self.damaged:
-            self.damaged.add(path)
-            outcome = "It is left out. The next run sets it aside and computes its trajectories again."
+        """Warn of a damaged file once, and set it aside if that is allowed."""
+        if path in self.damaged:
+            return
+        self.damaged.add(path)
+        outcome = "It is left out. The next run sets it aside and computes its trajectories again."
+        if self.repair:
             try:
-                if self.repair:
-                    aside = path.replace(f"{path}.damaged")
-                    outcome = f"It is set aside as {aside.name}, and its trajectories are computed again."
+                aside = path.replace(f"{path}.damaged")
+                outcome = f"It is set aside as {aside.name}, and its trajectories are computed again."
             except OSError:  # another run was quicker, or the store is read-only
                 outcome = "It is left out."
-            warnings.warn(f"{error} {outcome}", StoreWarning, 2)
+        warnings.warn(f"{error} {outcome}", StoreWarning, 2)
 
     def check_writable(self) -> None:
         try:
@@ -96,13 +119,15 @@ class Store:
     def add(self, result: Result) -> None:
         """Write a file. While that is small it absorbs this run's last one, so that few are left."""
         key = _key(result)
-        if last := self._latest.get(key):
+        last = self._latest.get(key)
+        if last:
             try:
                 result = pooled([Result.load(last), result])
             except (OSError, files.Damaged):  # the next reader reports it
                 last = None
         content = encoded(result)
-        path = self.folder / f"{key}-{content[-12:].decode()}.v{files.FORMAT}.nc"
+        checksum = content[-12:].decode()  # its last digits
+        path = self.folder / f"{key}-{checksum}.v{files.FORMAT}.nc"
         files.write_whole(path, content)
         self._latest[key] = path
         if len(content) > _GROWS_TO:
@@ -124,7 +149,9 @@ def pack(stores: list[Store], destination: Folder) -> int:
     with TemporaryDirectory(prefix=".", suffix=".part", dir=packed.folder) as scratch, ExitStack() as undo:
         unfinished = Store(scratch)
         for key in sorted({key for store in stores for key in store.paths}):
-            if parts := [part for store in stores if (part := store.load(key))]:
+            found = [store.load(key) for store in stores]
+            parts = [part for part in found if part]
+            if parts:
                 unfinished.add(pooled(parts))
         written = list(unfinished.folder.iterdir())
         for path in written:

@@ -32,6 +32,7 @@ class Unidentified(ValueError):
 
 
 def point_key(parameters: str, seed: int) -> str:
+    """Return the name of a point's trajectories in a store."""
     return hashlib.sha256(f"{parameters}\n{seed}".encode()).hexdigest()[:32]
 
 
@@ -39,10 +40,8 @@ def describe(value: Any) -> Any:
     """Return plain data that are equal for equal parameters, on any machine."""
     if value is None or isinstance(value, str | int):
         return value
-    if (
-        isinstance(value, float | complex | np.generic | np.ndarray)
-        and np.asarray(value).dtype.kind in "biufc"
-    ):
+    may_be_numbers = isinstance(value, float | complex | np.generic | np.ndarray)
+    if may_be_numbers and np.asarray(value).dtype.kind in "biufc":
         return _numbers(np.asarray(value))
     if isinstance(value, list | tuple):
         return [describe(each) for each in value]
@@ -54,56 +53,90 @@ def describe(value: Any) -> Any:
 
 
 def _state(value: Any) -> dict[str, Any]:
+    """Return what tells an object from others of its class."""
     kind = type(value)
     if kind is Chain:
-        steps = np.diff(value.grid)
-        return _options(value, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints") | {
-            "steps": [len(steps), _distinct(steps)],
-            "initial": _initial(value.tensors),
-            "hamiltonian": [[t.operator, _coefficients(t.values, steps)] for t in value._hamiltonian],
-            "jumps": [_jump(term, steps) for term in value._jumps],
-        }
+        return _chain_state(value)
     if kind is RandomCircuit:
         return _options(value, "initial") | {"initial": _initial(value.tensors)}
     if kind is Circuit:
-        layers = [[[describe(channel), sites] for channel, sites in layer] for layer in value.layers]
-        return _options(value, "operations", "initial", "readout") | {
-            "initial": _initial(value.tensors),
-            "layers": {"sha256": hashlib.sha256(json.dumps(layers).encode()).hexdigest()},
-            "readout": {str(site): matrix for site, matrix in (value.readout or {}).items()},
-        }
+        return _circuit_state(value)
     if kind.__module__.startswith("unraveling.") and is_dataclass(value):
         return _options(value)
+    return _own_state(value)
+
+
+def _chain_state(chain: Chain) -> dict[str, Any]:
+    steps = np.diff(chain.grid)
+    return _options(chain, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints") | {
+        "steps": [len(steps), _distinct(steps)],
+        "initial": _initial(chain.tensors),
+        "hamiltonian": [[term.operator, _coefficients(term.values, steps)] for term in chain._hamiltonian],
+        "jumps": [_jump(term, steps) for term in chain._jumps],
+    }
+
+
+def _circuit_state(circuit: Any) -> dict[str, Any]:
+    layers = [[[describe(channel), sites] for channel, sites in layer] for layer in circuit.layers]
+    return _options(circuit, "operations", "initial", "readout") | {
+        "initial": _initial(circuit.tensors),
+        "layers": _hashed(layers),
+        "readout": {str(site): matrix for site, matrix in (circuit.readout or {}).items()},
+    }
+
+
+def _own_state(value: Any) -> dict[str, Any]:
+    """Return the attributes of a user's object, which may be of any kind, with its declared identity."""
+    kind = type(value)
     if getattr(value, "identity", None) is None:
         name = getattr(value, "__name__", kind.__name__)
         raise Unidentified(
             f"results that depend on {name} cannot be stored or merged: a change to its code would go "
             f"unnoticed. Give it an attribute such as identity = 'v1', and change that with the code."
         )
-    names = {*getattr(value, "__dict__", ()), *(n for k in kind.__mro__ for n in getattr(k, "__slots__", ()))}
-    names = {n for n in names if n[:2] != "__" and not isinstance(getattr(kind, n, None), cached_property)}
-    return {name: getattr(value, name) for name in names | {"identity"}}
+    names = set(getattr(value, "__dict__", ()))
+    for base in kind.__mro__:
+        names.update(getattr(base, "__slots__", ()))
+    state = {"identity": value.identity}
+    for name in names:
+        cached = isinstance(getattr(kind, name, None), cached_property)
+        if not name.startswith("__") and not cached:
+            state[name] = getattr(value, name)
+    return state
 
 
 def _options(value: Any, *omitted: str) -> dict[str, Any]:
     """Return the fields that are not at their default, so that a new option moves no old hash."""
-    given = {f: getattr(value, f.name) for f in fields(value) if f.init and f.name not in omitted}
-    return {f.name: v for f, v in given.items() if f.default is MISSING or describe(v) != describe(f.default)}
+    options = {}
+    for field in fields(value):
+        if not field.init or field.name in omitted:
+            continue
+        given = getattr(value, field.name)
+        if field.default is MISSING or describe(given) != describe(field.default):
+            options[field.name] = given
+    return options
 
 
 def _jump(term: Term, steps: NDArray[Any]) -> list[Any]:
     parts = [term.operator, _coefficients(term.values, steps)]
-    return parts if term.parities is None else [*parts, {"parities": term.parities}]
+    if term.parities is not None:
+        parts.append({"parities": term.parities})
+    return parts
 
 
 def _initial(tensors: Tensors) -> Any:
-    return _distinct(np.array(tensors)[:, 0, :, 0]) if largest_bond(tensors) == 1 else tensors
+    """A product state enters by its vectors, and any other by its tensors."""
+    if largest_bond(tensors) == 1:
+        return _distinct(np.array(tensors)[:, 0, :, 0])
+    return tensors
 
 
 def _coefficients(table: NDArray[Any], steps: NDArray[Any]) -> Any:
     """A function of time enters by its area in each step, so that a tall pulse hides nothing beside it."""
     table = _distinct(_distinct(table).T).T
-    return table[0] if len(table) == 1 else {"areas": table * steps[:, None]}
+    if len(table) == 1:
+        return table[0]
+    return {"areas": table * steps[:, None]}
 
 
 def _distinct(rows: NDArray[Any]) -> NDArray[Any]:
@@ -112,20 +145,34 @@ def _distinct(rows: NDArray[Any]) -> NDArray[Any]:
 
 
 def _numbers(array: NDArray[Any]) -> Any:
-    """Keep 11 digits, and none beyond the largest entry's 14th: machines differ in the last bits."""
+    """Return an array as nested lists, with any imaginary parts apart, or a large one as their hash."""
+    data: Any
     if array.dtype.kind in "biu":
-        parts = array[None].astype(object)
+        data = array.tolist()
     else:
-        unique, inverse = np.unique(np.array([array.real, array.imag], float), return_inverse=True)
-        largest = np.abs(unique[np.isfinite(unique)]).max(initial=0)
-        decimals = 13 - int(f"{largest:.10e}".partition("e")[2])
-        rounded = [float(f"{round(x, decimals):.10e}") for x in unique.tolist()]
-        plain = [int(x) if x.is_integer() else x if np.isfinite(x) else str(x) for x in rounded]
-        parts = np.array(plain, object)[inverse].reshape(2, *array.shape)
-    data = (
-        parts[:1].tolist()[0] if not parts[1:].any() else dict(zip(("re", "im"), parts.tolist(), strict=True))
-    )
-    return data if array.size <= 256 else {"sha256": hashlib.sha256(json.dumps(data).encode()).hexdigest()}
+        parts = _rounded(np.array([array.real, array.imag], float))
+        real, imaginary = parts.tolist()
+        data = {"re": real, "im": imaginary} if parts[1:].any() else real
+    return data if array.size <= 256 else _hashed(data)
+
+
+def _rounded(values: NDArray[Any]) -> NDArray[Any]:
+    """Keep 11 digits, and none beyond the largest entry's 14th: machines differ in the last bits."""
+    unique, inverse = np.unique(values, return_inverse=True)
+    largest = np.abs(unique[np.isfinite(unique)]).max(initial=0)
+    exponent = int(f"{largest:.10e}".partition("e")[2])
+    rounded = [float(f"{round(x, 13 - exponent):.10e}") for x in unique.tolist()]
+    return np.array(list(map(_for_json, rounded)), object)[inverse].reshape(values.shape)
+
+
+def _for_json(number: float) -> int | float | str:
+    if number.is_integer():
+        return int(number)
+    return number if np.isfinite(number) else str(number)
+
+
+def _hashed(data: Any) -> dict[str, str]:
+    return {"sha256": hashlib.sha256(json.dumps(data).encode()).hexdigest()}
 
 
 @cache

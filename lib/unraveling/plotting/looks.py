@@ -2,14 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Look(NamedTuple):
+    """The arguments of matplotlib by which a scheme is known."""
+
     label: str
     color: str
     marker: str
 
 
 class _Looks(dict[str, Look]):
+    """Any other scheme, such as a user's, gets its own name and one more colour."""
+
     def __missing__(self, scheme: str) -> Look:
         return Look(scheme, "#882255", "h")
 
@@ -29,3 +35,18 @@ LOOKS = _Looks(
         "reweighted": Look("reweighted MPO", "#888888", "*"),
     }
 )
+
+
+def shades(scheme: str, count: int) -> list[str]:
+    """Return a scheme's colour from light to dark, for a series of sizes or rates."""
+    from matplotlib.colors import to_hex, to_rgb
+
+    color = np.array(to_rgb(LOOKS[scheme].color))
+    lightnesses = np.linspace(0.5, -0.5, count) if count > 1 else [0.0]
+    mixtures = []
+    for lightness in lightnesses:
+        if lightness > 0:
+            mixtures.append(color + lightness * (1 - color))  # with white
+        else:
+            mixtures.append((1 + lightness) * color)  # with black
+    return [to_hex(tuple(mixture)) for mixture in mixtures]

@@ -1,0 +1,1 @@
+"""Figures of arrays. Outside `paper`, nothing else imports matplotlib."""

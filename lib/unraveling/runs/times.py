@@ -1,0 +1,52 @@
+"""The times at which a run records, and the steps of the model that end at them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from unraveling import checks
+from unraveling.channels.operators import Reals
+
+
+def nearest_steps(grid: Reals, times: Reals) -> NDArray[np.intp]:
+    """Return for each time the index of the nearest in `grid`, which is the number of steps until then.
+
+    >>> nearest_steps(np.array([0, 0.5, 1]), np.array([0.4, 1])).tolist()
+    [1, 2]
+    """
+    after = np.searchsorted(grid, times).clip(max=len(grid) - 1)
+    before = (after - 1).clip(min=0)
+    return np.where(times - grid[before] <= grid[after] - times, before, after)
+
+
+def recording_times(times: ArrayLike | None, grid: Reals) -> Reals:
+    """Return the times as they were asked for, if the model's steps meet them."""
+    if times is None:
+        return grid[-1:]
+    if isinstance(times, list) and any(isinstance(each, list) for each in times):
+        raise ValueError("times must be one list of numbers, not a list of lists.")
+    wanted = np.array([checks.real("each of times", t, 0) for t in checks.listed(times)])
+    if not len(wanted):
+        raise ValueError("times is empty. Leave it out to record at the end.")
+    steps = nearest_steps(grid, wanted)
+    _check_met(wanted, grid, steps)
+    if (np.diff(steps) <= 0).any():
+        raise ValueError("times must increase, with none twice.")
+    return grid[steps] if grid.dtype.kind == "i" else wanted
+
+
+def _check_met(wanted: Reals, grid: Reals, steps: NDArray[np.intp]) -> None:
+    """Refuse a time that misses the end of its step by more than rounding."""
+    nearest = grid[steps]
+    step_before = nearest - grid[np.maximum(steps - 1, 0)]
+    step_after = grid[np.minimum(steps + 1, len(grid) - 1)] - nearest
+    rounding = 1e-9 * np.maximum(step_before, step_after) + 1e-13 * wanted
+    missed = np.abs(wanted - nearest) > rounding
+    if not missed.any():
+        return
+    time = wanted[missed][0]
+    if time > grid[-1]:
+        raise ValueError(f"times asks for {time:g}, but the model ends at {grid[-1]:g}.")
+    raise ValueError(
+        f"times asks for {time:.12g}, where no step ends; the nearest is {nearest[missed][0]:.12g}. "
+        f"A circuit's time counts layers. A Chain also ends a step at each of its breakpoints."
+    )
