@@ -5,12 +5,12 @@ from itertools import product
 from math import hypot
 from typing import Any
 
-from unraveling.analysis.looks import LOOKS
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import Sweep, sampling
 from unraveling.paper.thresholds.fits import ByIndex, Thresholds, estimates
 from unraveling.paper.thresholds.sweeps import at_paper_sizes, continuation
+from unraveling.plotting.looks import LOOKS
 
 
 def index_name(index: float) -> str:
