@@ -116,7 +116,7 @@ def mps_on_tenpy(profile: str) -> Study:
         engine=lambda max_bond: TeNPy(max_bond),
         observables=lambda size: {"entropy": central(size)},
         times=range(2, duration + 1, 2),
-        trajectories={"quick": 2, "paper": 20}.get(profile, 4),
+        trajectories={"quick": 2, "paper": 20}.get(profile, 3),
         seed=1,  # not that of the fast engine's runs, so that the two are independent
     )
 
