@@ -16,9 +16,9 @@ MODULES = [import_module(found.name) for found in pkgutil.walk_packages(ur.__pat
 
 
 def public_names():
-    """Return what `ur` and its two modules export, and whatever else the API reference lists."""
+    """Return what `ur` and its modules export, and whatever else the API reference lists."""
     found = {name: getattr(ur, name) for name in ur.__all__}
-    for name in "spin_model", "trajectory":
+    for name in "lattices", "spin_model", "trajectory":
         module = found.pop(name)
         found |= {f"{name}.{each}": getattr(module, each) for each in module.__all__}
     page = (ROOT / "book/api.md").read_text("utf-8")

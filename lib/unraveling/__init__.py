@@ -19,6 +19,7 @@ from unraveling.engines.engine import Engine
 from unraveling.engines.state import PureState
 from unraveling.engines.statevector import StateVector
 from unraveling.engines.tenpy import TeNPy
+from unraveling.models import lattices
 from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
 from unraveling.models.model import Layer, Model, Noise, Operation, Stage, Step
@@ -100,6 +101,7 @@ __all__ = [
     "check",
     "dephasing",
     "depolarizing",
+    "lattices",
     "load_study",
     "mean_entropy",
     "pauli",
