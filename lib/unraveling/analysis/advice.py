@@ -73,7 +73,9 @@ class Advice:
             bonds = option.pilots["max_bond"].values
             samples = option.pilots["entropy"].values.T  # (trajectory, max_bond)
             errors = standard_error(samples) if len(samples) > 1 else None
-            entropy = Curve(bonds, samples.mean(axis=0), errors) if bonds.any() else None
+            entropy = None
+            if bonds.any():
+                entropy = Curve(bonds, samples.mean(axis=0), errors)
             look = LOOKS[option.scheme or "mpo"]
             methods.append(Method(option.method, look, entropy, option.cpu_time, option.engine is not None))
         count = max(option.pilots.sizes["trajectory"] for option in self.options)
@@ -99,7 +101,9 @@ class Advice:
 
 def _table_row(option: Option) -> tuple[str, ...]:
     largest = option.pilots["max_bond"].values[-1]
-    saturation = f"at χ = {option.saturates_at}" if option.saturates_at else f"not seen by χ = {largest}"
+    saturation = f"not seen by χ = {largest}"
+    if option.saturates_at:
+        saturation = f"at χ = {option.saturates_at}"
     trajectories = f"{option.trajectories:,}"
     cost = duration(option.cpu_time)
     if option.engine is None:
@@ -114,7 +118,9 @@ def _arguments(option: Option) -> str:
     arguments = []
     if option.scheme:
         arguments.append(f"scheme={option.scheme!r}")
-    bond = f"max_bond={option.engine.max_bond}" if isinstance(option.engine, Network) else ""
+    bond = ""
+    if isinstance(option.engine, Network):
+        bond = f"max_bond={option.engine.max_bond}"
     arguments.append(f"engine=ur.{type(option.engine).__name__}({bond})")
     if option.trajectories > 1:
         arguments.append(f"trajectories={option.trajectories}")

@@ -138,14 +138,18 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
     if not means:
         raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
     job = replace(result._job, observables=means, keep_states=False)
-    halved = _halved(job.model) if isinstance(job.model, Chain) else None
+    halved = None
+    if isinstance(job.model, Chain):
+        halved = _halved(job.model)  # which may refuse, so it comes before any work
 
     def repeated(other: Job) -> xr.Dataset:
         return _repeated(other, result.provenance, compute)[list(other.observables)]
 
     samples = result.samples[list(means)]
     finer = replace(job, engine=job.engine.refined())
-    refined = samples if finer.engine == job.engine else repeated(finer)
+    refined = samples
+    if finer.engine != job.engine:
+        refined = repeated(finer)
     if halved:
         step_shifts = _step_shifts(finer, halved, refined, repeated)
     else:

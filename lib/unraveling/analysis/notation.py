@@ -41,11 +41,13 @@ def compact(value: SupportsFloat, error: SupportsFloat, digits: int | None = Non
     """
     value = float(value)
     error = float(error)
+    one_digit = f"{error:.0e}"
     if digits:
         decimals = _decimals(error, digits)
+    elif one_digit.startswith("1"):
+        decimals = _decimals(float(one_digit), 2)
     else:
-        one_digit = f"{error:.0e}"
-        decimals = _decimals(float(one_digit), 2 if one_digit.startswith("1") else 1)
+        decimals = _decimals(error, 1)
     in_brackets = f"{error:.{decimals}f}"
     if float(in_brackets) < 1:
         in_brackets = in_brackets.lstrip("0.") or "0"

@@ -76,21 +76,27 @@ class Pilot:
             runs.append(self.run(scheme, engine))
             if _saturated(runs[-2], runs[-1]):
                 saturates_at = saturates_at or int(runs[-2]["max_bond"])
-                least = len(runs) - 2 if engine.pure else self._first_within_error(runs)
+                least = len(runs) - 2
+                if not engine.pure:  # the last MPO is now a reference, against which a smaller one may do
+                    least = self._first_within_error(runs)
                 if least < len(runs) - 1:
                     enough = least
                     break
             if sum(map(cost_of, runs)) + GROWTH * cost_of(runs[-1]) > seconds:
                 break
-        chosen = runs[-1] if enough is None else runs[enough]
+        chosen_engine = None
+        chosen_run = runs[-1]
+        if enough is not None:
+            chosen_engine = engines[enough]
+            chosen_run = runs[enough]
         trajectories = self._trajectories_needed(runs[-1])
         return Option(
             method=method,
             scheme=scheme,
-            engine=None if enough is None else engines[enough],
+            engine=chosen_engine,
             saturates_at=saturates_at,
             trajectories=trajectories,
-            cpu_time=trajectories * float(chosen["cpu_time"]),
+            cpu_time=trajectories * float(chosen_run["cpu_time"]),
             pilots=xr.concat([run[["entropy", "cpu_time"]] for run in runs], "max_bond"),
         )
 
@@ -114,7 +120,9 @@ class Pilot:
             data = study.run(workers=self.workers, progress=False)
         # The price is that of a run without the pilot's entropy.
         cpu_time = trial(Job.of(job.model, scheme, engine, job.observables, job.times, job.seed))
-        entropy = data["entropy"].mean("cut") if engine.pure else data["entropy"]
+        entropy = data["entropy"]
+        if engine.pure:
+            entropy = entropy.mean("cut")
         history = entropy.mean("trajectory")
         near_peak = entropy.where(history >= 0.8 * history.max(), drop=True).mean("time")
         run = data[["value"]].assign(entropy=near_peak, lost=0, cpu_time=cpu_time)

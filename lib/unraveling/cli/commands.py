@@ -83,7 +83,8 @@ def _print_progress(points: Points) -> None:
         if not point.met:
             progress += "+"
         result = point.result()
-        rows.append([*labels.values(), progress, duration(result.cpu_time if result else 0)])
+        cpu_time = result.cpu_time if result else 0
+        rows.append([*labels.values(), progress, duration(cpu_time)])
     axes, _ = points[0]
     print_table([*axes, "trajectories", "CPU time"], rows)
     print(_summary(distinct(points)))
@@ -144,10 +145,13 @@ def verify(options: Namespace) -> int:
     for key in store.paths.keys() - {point.job.key for point in points}:
         store.load(key)  # which checks the files of other studies
     verdicts = verification.verify(points, options.sample, options.seed, computer.compute)
+    counts: Counter[str] = Counter()
     for point, verdict in verdicts.items():
-        if not verdict.passed:
+        if verdict.passed:
+            counts[verdict.text] += 1
+        else:
+            counts["FAILED"] += 1
             print(f"FAILED at {point} (files {point.job.key[:8]}*): {verdict.text}.")
-    counts = Counter(verdict.text if verdict.passed else "FAILED" for verdict in verdicts.values())
     counts["not reached"] = len(points) - len(verdicts)
     tally = ", ".join(f"{n} {text}" for text, n in counts.items() if n)
     print(f"Points: {tally or 'none'}. Damaged files: {len(store.damaged)}.")
@@ -180,7 +184,10 @@ def check(options: Namespace) -> int:
         except Stopped:
             print(computer.why_stopped, f"Not checked from {point} on.")
             return _stopped_code(computer)
-        print(f"At {point}:\n{budget}\n" if point.labels else budget, flush=True)
+        if point.labels:
+            print(f"At {point}:\n{budget}\n", flush=True)
+        else:
+            print(budget, flush=True)
     return _exit_code(store)
 
 
@@ -194,7 +201,9 @@ def pack(options: Namespace) -> int:
 
 def _exit_code(*stores: Store) -> int:
     """Return the code of a command that has done its work on these stores."""
-    return FAILED if any(store.damaged for store in stores) else 0
+    if any(store.damaged for store in stores):
+        return FAILED
+    return 0
 
 
 def _stopped_code(computer: Computer) -> int:

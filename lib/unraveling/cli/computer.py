@@ -37,7 +37,9 @@ class Computer:
 
     @property
     def why_stopped(self) -> str:
-        return "Interrupted." if self.signalled else "The time is up."
+        if self.signalled:
+            return "Interrupted."
+        return "The time is up."
 
     def _must_stop(self) -> bool:
         return self.signalled or self.time_is_up()

@@ -20,6 +20,7 @@ from unraveling.runs.study.toml import choose
 from unraveling.schemes.named import NAMED
 
 MOST_PANELS = 48
+FORMATS = {".png": as_png, ".pdf": as_pdf}
 
 
 def plot_study(
@@ -27,12 +28,14 @@ def plot_study(
 ) -> list[str]:
     """Write the figure, and return a line on each collapse. `shared` names the scheme, if no axis does."""
     suffix = output.suffix.lower()
-    if suffix not in (".png", ".pdf"):
+    if suffix not in FORMATS:
         raise ValueError(f"the figure's name must end in .png or .pdf, and it is {output}.")
     name = _observable(data, observable)
     samples = data[name]
     grid = [str(dim) for dim in samples.dims[: samples.dims.index("trajectory")]]
-    x = choose("axis", against, [*grid, "time"]) if against else _default_x(samples, grid)
+    x = _default_x(samples, grid)
+    if against:
+        x = choose("axis", against, [*grid, "time"])
     samples = samples.mean([dim for dim in samples.dims if dim not in (*grid, "trajectory", x)])
     series = _series(samples, grid, x)
     apart = [dim for dim in grid if dim not in (x, series)]  # each of their labels gets its own panel
@@ -58,7 +61,7 @@ def plot_study(
         heading = f"{printable(title)}\n{printable(name)}, {_trajectories(selected)}"
         axes.set_title(heading.strip(), parse_math=False)
         panels.append(axes)
-    write_whole(output, as_pdf(panels) if suffix == ".pdf" else as_png(panels))
+    write_whole(output, FORMATS[suffix](panels))
     return lines
 
 
@@ -79,7 +82,9 @@ def _observable(data: xr.Dataset, wanted: str | None) -> str:
         raise ValueError("there is nothing to draw.")
     if not wanted:
         return "I3" if "I3" in names else names[0]
-    return wanted if wanted in names else choose("observable", wanted, names)
+    if wanted in names:
+        return wanted
+    return choose("observable", wanted, names)
 
 
 def _default_x(samples: xr.DataArray, grid: list[str]) -> str:
@@ -101,12 +106,13 @@ def _series(samples: xr.DataArray, grid: list[str], x: str) -> str | None:
 def _crossing(samples: xr.DataArray, scheme: str) -> tuple[Axes, str]:
     """Return a panel of I3 against the rate with its collapse, and what the collapse found."""
     fit = None
+    band = None
     try:
         fit = collapse(samples)
+        band = Estimate(fit.critical_rate, fit.critical_rate_error)
         finding = str(fit)
     except ValueError as error:
         finding = f"no collapse: {error}"
-    band = Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
     axes = scaling.crossing(samples, scheme, band, "")
     sizes = present(samples)["size"].values.tolist()
     return scaling.collapsed(axes, fit, sizes, scheme), finding
@@ -133,7 +139,9 @@ def _curves(samples: xr.DataArray, scheme: str, x: str, series: str | None, ylab
 
 
 def _label(dim: str, label: Any) -> str:
-    return label if isinstance(label, str) else f"{dim} = {label}"
+    if isinstance(label, str):
+        return label
+    return f"{dim} = {label}"
 
 
 def _trajectories(samples: xr.DataArray) -> str:

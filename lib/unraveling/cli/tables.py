@@ -18,7 +18,7 @@ Entry = tuple[Any, Sequence[Any], list[Any]]  # an observable's name, its (time,
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    lines = [[printable(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *rows)]
+    lines = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
     print(*aligned(lines), sep="\n")
 
 
@@ -34,8 +34,10 @@ def as_csv(points: Points, samples: bool) -> str:
     header = [*axes, "observable", "time", "site"]
     if samples:
         header += ["trajectory", "value", "value_imag"]
+        entries_of = _samples
     else:
         header += ["trajectories", "mean", "mean_imag", "sem"]
+        entries_of = _means
     if has_index:
         header.append("index")
 
@@ -43,7 +45,7 @@ def as_csv(points: Points, samples: bool) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, header))
     for labels, result in stored:
-        for name, place, numbers in _samples(result) if samples else _means(result):
+        for name, place, numbers in entries_of(result):
             time, site, index, *_ = *place, None, None
             row = [*labels.values(), name, time, site, *numbers]
             if has_index:
@@ -76,5 +78,6 @@ def _inert(cell: Any) -> Any:
     if isinstance(cell, str):
         text = printable(cell)
         return text if _WORD.match(text) else f"'{text}"
-    is_nan = cell != cell
-    return None if is_nan else cell
+    if cell != cell:  # NaN
+        return None
+    return cell

@@ -103,7 +103,9 @@ def _counted(points: Points, store: WithShipped, trajectories: int | Sequence[in
     counted = []
     for labels, point in points:
         known = store.shipped(point.job.key)
-        default = max(known.trajectories, point.most) if known else point.most
+        default = point.most
+        if known:
+            default = max(default, known.trajectories)
         recounted = Point(point.job, counts.get(point.job.model.size, default), labels=labels)
         recounted.load(store)
         counted.append((labels, recounted))

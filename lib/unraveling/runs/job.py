@@ -108,7 +108,9 @@ class Job:
                 steps_done += 1
                 tick(steps_done / self.stops[-1])
             # The end of a step may be merged into the next one, so finish it on a copy.
-            measured = state.copy() if step.closing and record_at != self.stops[-1] else state
+            measured = state
+            if step.closing and record_at != self.stops[-1]:
+                measured = state.copy()
             rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, record_at)
             measured.advance(step.closing, rng, float(grid[max(steps_done - 1, 0)]))
             snapshot = measured.snapshot()

@@ -72,7 +72,10 @@ class Point:
         if not self.job.stochastic:
             self.most = 1
             self.target = None
-        self.goal = min(self.most, self.target.minimum) if self.target else self.most
+        if self.target:
+            self.goal = min(self.most, self.target.minimum)
+        else:
+            self.goal = self.most
         self.met = self.target is None
         self.cost = 0.0
         self.fresh: list[Record] = []
@@ -84,7 +87,9 @@ class Point:
 
     def want(self, trajectories: Sequence[int]) -> None:
         """Queue those of the trajectories that are not held."""
-        have = set(self.held.samples["trajectory"].values.tolist()) if self.held else set()
+        have = set()
+        if self.held:
+            have = set(self.held.samples["trajectory"].values.tolist())
         self._queue = (k for k in trajectories if k not in have)
         self.wanted = len(trajectories)
         self.missing = self.wanted - sum(k in trajectories for k in have)
@@ -123,7 +128,9 @@ class Point:
         new = Result.of(self.job, self.fresh)
         if store:
             store.add(new)
-        self.held = pooled([self.held, new]) if self.held else new
+        if self.held:
+            new = pooled([self.held, new])
+        self.held = new
         self.fresh = []
 
     def review(self) -> None:
@@ -132,7 +139,9 @@ class Point:
             result = self.result()
             if not result:
                 return
-            needed = self.target.needed(result.samples) if self.goal > 1 else 2
+            needed = 2  # one sample has no error
+            if self.goal > 1:
+                needed = self.target.needed(result.samples)
             self.met = needed == self.goal
             if self.goal == self.most:
                 return
@@ -144,7 +153,9 @@ class Point:
         if not self.held:
             return None
         wanted = np.flatnonzero(self.held.samples["trajectory"].values < self.goal)
-        return rows(self.held, wanted) if len(wanted) else None
+        if not len(wanted):
+            return None
+        return rows(self.held, wanted)
 
 
 # Labels that lead to the same numbers, such as two schemes on a density engine, share one Point.

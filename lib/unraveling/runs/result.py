@@ -96,8 +96,10 @@ class Result:
         value are equal, it is what a rare jump that none has made could change. That needs the model, which a
         saved or pickled result has lost.
         """
+        if self.trajectories == 1 and self.stochastic:
+            return abs(self.mean) * np.nan
         if self.trajectories == 1:
-            return abs(self.mean) * (np.nan if self.stochastic else 0.0)
+            return abs(self.mean) * 0.0
         errors = {name: standard_error(array.values) for name, array in self.samples.items()}
         if self._job:
             for name, hidden in hidden_errors(self._job, self.samples).items():
@@ -122,7 +124,9 @@ class Result:
         if name not in self.samples or "shot" not in self.samples[name].dims:
             raise ValueError(f"the result has no bit strings called {name!r}. Ask for Bitstrings(shots).")
         times = self.samples["time"].values
-        time = times[-1] if time is None else checks.real("time", time)
+        if time is None:
+            time = times[-1]
+        time = checks.real("time", time)
         nearest = np.abs(times - time).argmin()
         # Times have units, so only a relative tolerance means anything.
         if not np.isclose(times[nearest], time, rtol=1e-5, atol=1e-12 * times[-1]):
@@ -216,7 +220,9 @@ class Result:
 
     def _heading(self) -> str:
         times = self.samples["time"].values
-        source = f"{self.trajectories:,} trajectories" if self.stochastic else "the density matrix"
+        source = "the density matrix"
+        if self.stochastic:
+            source = f"{self.trajectories:,} trajectories"
         if len(times) > 1:
             source += f", recorded at {len(times)} times"
         return f"Result of {source}. At time {times[-1]:g}:"
@@ -300,12 +306,12 @@ def rows(result: Result, positions: Any) -> Result:
     """Return the trajectories that stand at these positions in a result."""
     if np.array_equal(positions, np.arange(result.trajectories)):
         return result
-    return replace(
-        result,
-        samples=result.samples.isel(trajectory=positions),
-        provenance=result.provenance.isel(trajectory=positions),
-        states=tuple(result.states[k] for k in positions) if result.states else (),
-    )
+    samples = result.samples.isel(trajectory=positions)
+    provenance = result.provenance.isel(trajectory=positions)
+    states = result.states
+    if states:
+        states = tuple(states[k] for k in positions)
+    return replace(result, samples=samples, provenance=provenance, states=states)
 
 
 def pooled(results: Sequence[Result]) -> Result:
@@ -319,7 +325,10 @@ def pooled(results: Sequence[Result]) -> Result:
         kept = kept[:1]
     labels = np.zeros_like(numbers)
     several_seeds = seed_ranks.any()
-    labels[kept] = np.arange(len(kept)) if several_seeds else numbers[kept]
+    if several_seeds:
+        labels[kept] = np.arange(len(kept))
+    else:
+        labels[kept] = numbers[kept]
     samples = _joined([result.samples for result in results], {**first.samples.coords, "trajectory": labels})
     states: tuple[Any, ...] = ()
     if all(result.states for result in results):

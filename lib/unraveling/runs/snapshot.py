@@ -97,8 +97,9 @@ class CheckedSnapshot:
         return checks.sites(f"the sites of {self._who}", sites, self._model.size)
 
     def _operator(self, operator: str | ArrayLike, width: int) -> Matrix:
-        matrix = pauli(operator) if isinstance(operator, str) else operator
-        return square(f"an operator of {self._who}", matrix, self._model.dimension**width)
+        if isinstance(operator, str):
+            operator = pauli(operator)
+        return square(f"an operator of {self._who}", operator, self._model.dimension**width)
 
     def _check_room(self, question: str) -> None:
         """A tensor network must form the whole state for this, and would fill the memory in trying."""

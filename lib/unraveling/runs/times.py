@@ -31,7 +31,9 @@ def recording_times(times: ArrayLike | None, grid: Reals) -> Reals:
     _check_met(wanted, grid, steps)
     if (np.diff(steps) <= 0).any():
         raise ValueError("times must increase, with none twice.")
-    return grid[steps] if grid.dtype.kind == "i" else wanted
+    if grid.dtype.kind == "i":
+        return grid[steps]
+    return wanted
 
 
 def _check_met(wanted: Reals, grid: Reals, steps: NDArray[np.intp]) -> None:

@@ -9,6 +9,7 @@ from unraveling.paper.figures.style import GREY, INK, LOOKS, PALE, canvas
 
 NOISE = "#E69F00"
 ROTATION = LOOKS["rotated"].color
+_SWEEPS = {1: (0.25, 4.75), 3: (4.75, 0.25)}  # where the arrow of each row of noise starts and ends
 
 
 def brickwork(title: str, block: bool = False) -> Axes:
@@ -55,7 +56,7 @@ def trotter_step(title: str) -> Axes:
             for left in 1, 3:
                 _box(axes, left + 0.5, y, 1.45, 0.8)
         else:
-            tail, head = (0.25, 4.75) if row == 1 else (4.75, 0.25)
+            tail, head = _SWEEPS[row]
             arrow = {"arrowstyle": "->", "color": ROTATION}
             axes.annotate("", (head, y + 0.38), (tail, y + 0.38), arrowprops=arrow)
             for site in range(6):

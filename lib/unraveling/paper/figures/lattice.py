@@ -33,7 +33,8 @@ def plaquette(title: str) -> Axes:
     for x, name, ups in [(-1.8, "aligned", "111"), (0, "mixed", "101"), (1.8, "opposed", "110")]:
         _triangle(axes, x, 0.2, 0.9)
         for (dx, dy), up in zip([(-0.45, 0.9 * _ROW), (0.45, 0.9 * _ROW), (0, 0)], ups, strict=True):
-            axes.plot(x + dx, 0.2 + dy, "o", color=INK, markersize=7, mfc=INK if up == "1" else "white")
+            fill = INK if up == "1" else "white"
+            axes.plot(x + dx, 0.2 + dy, "o", color=INK, markersize=7, mfc=fill)
         labels.append((x, -0.25, name))
     for x, y, text in labels:
         axes.text(x, y, text, ha="center", va="center")

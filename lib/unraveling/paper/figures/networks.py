@@ -34,8 +34,10 @@ def centre(title: str) -> Axes:
             corners = [(x + tip, y), (x - 0.6 * tip, y + 0.32), (x - 0.6 * tip, y - 0.32)]
             if x == _CENTRE:
                 axes.add_patch(Circle((x, y), 0.33, facecolor="#BFDCEC", **look))
+            elif x == hit:
+                axes.add_patch(Polygon(corners, facecolor=NOISE, **look))
             else:
-                axes.add_patch(Polygon(corners, facecolor=NOISE if x == hit else PALE, **look))
+                axes.add_patch(Polygon(corners, facecolor=PALE, **look))
         axes.add_patch(Circle((hit, y + 0.9), 0.3, facecolor=NOISE, **look))
         for x, height, text in [(_CENTRE, y, r"$\Theta$"), (hit, y + 0.9, "$K$"), (3, y - 0.8, verdict)]:
             axes.text(x, height, text, ha="center", va="center", zorder=4)

@@ -88,9 +88,13 @@ def drift(
     for k, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
         shift = 0.08 * (k - (len(found) - 1) / 2)
-        fits = [own.fits.get(size) for size in sizes]
-        values = [fit.critical_rate if fit else np.nan for fit in fits]
-        errors = [fit.critical_rate_error if fit else 0 for fit in fits]
+        values = np.full(len(sizes), np.nan)
+        errors = np.zeros(len(sizes))
+        for j, size in enumerate(sizes):
+            fit = own.fits.get(size)
+            if fit:
+                values[j] = fit.critical_rate
+                errors[j] = fit.critical_rate_error
         axes.errorbar(np.arange(len(sizes)) + shift, values, errors, color=color, marker=marker, label=label)
         if scheme in published:
             axes.errorbar(len(sizes) + shift, *published[scheme], color=color, marker=marker, mfc="white")

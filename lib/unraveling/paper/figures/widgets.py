@@ -62,7 +62,9 @@ def _best(found: Threshold) -> dict[str, float] | None:
 
 
 def _number(value: float) -> float | None:
-    return round(float(value), 5) if np.isfinite(value) else None
+    if np.isfinite(value):
+        return round(float(value), 5)
+    return None
 
 
 def _widget(kind: str, data: dict[str, Any], caption: str) -> Any:

@@ -76,10 +76,14 @@ def trial(job: Job) -> float:
 
 def _from_its_start(job: Job) -> float:
     """Scale up a trial of a long model's first steps, with their share of the recordings."""
-    model: Any = job.model
     steps = max(1, min(job.stops[-1], TRIAL_STEPS))
-    shorter = {"time": model.grid[steps]} if type(model) is Chain else {"depth": steps}
-    start = replace(model, **shorter)
+    start = _cut_short(job.model, steps)
     scale = max(1, job.stops[-1] / steps)
     recordings = math.ceil(len(job.times) / scale)
     return scale * trial(replace(job, model=start, times=start.grid[-recordings:]))
+
+
+def _cut_short(model: Any, steps: int) -> Any:
+    if type(model) is Chain:
+        return replace(model, time=model.grid[steps])
+    return replace(model, depth=steps)

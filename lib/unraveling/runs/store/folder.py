@@ -91,9 +91,11 @@ class Store:
                 return self.load(key)
             except files.Damaged as error:
                 self._report(path, error)
-        if len(parts) > 1:
-            return pooled(parts)
-        return parts[0] if parts else None
+        if not parts:
+            return None
+        if len(parts) == 1:
+            return parts[0]
+        return pooled(parts)
 
     def _report(self, path: Path, error: Exception) -> None:
         """Warn of a damaged file once, and set it aside if that is allowed."""
@@ -163,7 +165,9 @@ def pack(stores: list[Store], destination: Folder) -> int:
 
 
 def _names_in(folder: Path) -> list[str]:
-    return sorted(os.listdir(folder)) if folder.exists() else []
+    if folder.exists():
+        return sorted(os.listdir(folder))
+    return []
 
 
 def _despite_stale_handles(read: Callable[[Path], T], path: Path) -> T:

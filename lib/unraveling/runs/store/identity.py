@@ -141,7 +141,9 @@ def _coefficients(table: NDArray[Any], steps: NDArray[Any]) -> Any:
 
 def _distinct(rows: NDArray[Any]) -> NDArray[Any]:
     """Return one row for many that differ by rounding at most."""
-    return rows[:1] if np.allclose(rows, rows[:1], rtol=1e-11, atol=0) else rows
+    if np.allclose(rows, rows[:1], rtol=1e-11, atol=0):
+        return rows[:1]
+    return rows
 
 
 def _numbers(array: NDArray[Any]) -> Any:
@@ -153,7 +155,9 @@ def _numbers(array: NDArray[Any]) -> Any:
         parts = _rounded(np.array([array.real, array.imag], float))
         real, imaginary = parts.tolist()
         data = {"re": real, "im": imaginary} if parts[1:].any() else real
-    return data if array.size <= 256 else _hashed(data)
+    if array.size <= 256:
+        return data
+    return _hashed(data)
 
 
 def _rounded(values: NDArray[Any]) -> NDArray[Any]:
@@ -168,7 +172,9 @@ def _rounded(values: NDArray[Any]) -> NDArray[Any]:
 def _for_json(number: float) -> int | float | str:
     if number.is_integer():
         return int(number)
-    return number if np.isfinite(number) else str(number)
+    if np.isfinite(number):
+        return number
+    return str(number)
 
 
 def _hashed(data: Any) -> dict[str, str]:
