@@ -220,7 +220,8 @@ def test_the_rounding_of_a_long_run_in_single_precision_warns():
 def test_a_value_outside_its_spectrum_warns_however_little_was_discarded():
     chain = ur.Chain(size=8, hamiltonian=[("XX", 1), ("Z", 5)], jumps=[("Z", 0.01)], time=2)
     with pytest.warns(ur.TruncationWarning, match=r"'Z' reaches 1\.\d+, outside its spectrum \[-1, 1\]"):
-        final_z(chain, ur.MPO(2, reweight=4))
+        # Later, rounding decides what so harsh a truncation keeps, and whether ⟨Z⟩ is still above 1.
+        run(chain, engine=ur.MPO(2, reweight=4), observables="Z", times=[0.5, 2])
     weak = replace(chain, size=3, hamiltonian=[("XX", 0.02), ("Z", 5)])
     with pytest.warns(ur.TruncationWarning, match=r"^'Z' reaches 1\.000"):
         mean = run(weak, engine=ur.MPO(2), observables="Z").mean

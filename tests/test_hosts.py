@@ -182,7 +182,7 @@ SINGLE, DOUBLE = np.ones(1, np.complex64), np.ones(1, np.complex128)
 def test_kernels_run_where_nothing_can_be_written(new_kernel, tmp_path):
     (tmp_path / "file").touch()  # not even root can make a folder in it
     assert new_kernel(tmp_path / "file" / "cache")(DOUBLE) == 0.5
-    assert not pairs.then._cache.folder.is_relative_to(os.path.dirname(ur.__file__))
+    assert not pairs.compose_on_site._cache.folder.is_relative_to(os.path.dirname(ur.__file__))
 
 
 def test_two_precisions_never_share_a_file_and_a_damaged_one_heals(new_kernel, tmp_path):
