@@ -7,6 +7,7 @@ import numpy as np
 
 from unraveling.engines.compiled_networks import MPS, CompiledNetwork
 from unraveling.engines.engine import Engine
+from unraveling.engines.tenpy import TeNPy
 from unraveling.interop import to_tenpy
 from unraveling.models.chain import Chain
 from unraveling.models.model import Model
@@ -30,7 +31,7 @@ def marks(
         found["step_decimals"] = windows.step_decimals(model)
     # The user's code now gets a TeNPy state on the model's own sites.
     own_code = any(isinstance(each, Function) or is_own(each) for each in observables)
-    if own_code and isinstance(engine, MPS):
+    if own_code and isinstance(engine, MPS | TeNPy):
         sites = to_tenpy.identity(model)
         if sites:
             found["tenpy_sites"] = sites

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from unraveling.channels.operators import Reals
 from unraveling.observables.entropies import I3
+from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point
 from unraveling.runs.result import Result, rows
@@ -114,7 +115,7 @@ def _judge_means(before: Reals, after: Reals, close: NDArray[np.bool_]) -> Verdi
     shifts = np.hstack([before - after, np.abs(before) - np.abs(after)])
     shifts[np.hstack([close, close])] = 0
     n, num_tests = shifts.shape
-    errors = np.maximum(shifts.std(axis=0, ddof=1) / n**0.5, 1e-12)
+    errors = np.maximum(standard_error(shifts), 1e-12)
     score = np.abs(shifts.mean(axis=0) / errors).max()
     if score <= t.isf(FALSE_ALARM / 2 / num_tests, n - 1):
         return Verdict(True, "consistent in the mean")
