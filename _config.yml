@@ -27,6 +27,8 @@ sphinx:
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     autodoc_typehints: none
+    napoleon_attr_annotations: false
+    myst_ref_domains: [std, math, cite]  # not py, where an equation may have a namesake
     default_role: literal
     toc_object_entries: false
     bibtex_default_style: plain

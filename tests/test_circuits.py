@@ -25,7 +25,7 @@ from support import (
     schmidt_weights,
 )
 from unraveling.models.random_circuit import haar
-from unraveling.schemes import resolve
+from unraveling.schemes.named import resolve
 
 CHANNELS = [*(family(0.2) for family in FAMILIES), random_channel(np.random.default_rng(0), 3, weakness=0.3)]
 

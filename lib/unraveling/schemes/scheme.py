@@ -102,7 +102,7 @@ class Place:
 
     @property
     def cut(self) -> int:
-        """How many sites lie left of its cut: the bond on the channel's right, or else the last bond."""
+        """The sites on the left of its cut, which is the bond on the channel's right, or else the last."""
         return min(max(self.sites) + 1, self.size - 1)
 
     def schmidt_values(self) -> Reals:
