@@ -32,6 +32,25 @@ def diagonal_expectation(tensors: Sequence[Tensor], diagonals: Iterable[Tensor])
     return weighted.item() / plain.item()
 
 
+def schmidt_form(tensors: Sequence[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
+    """Return the normalised state as right isometries, and the Schmidt values on the left of each site."""
+    lefts = []
+    rest = np.ones((1, 1), complex)  # (new bond, old bond)
+    for tensor in tensors:
+        joined = rest @ tensor.reshape(len(tensor), -1)
+        isometry, rest = np.linalg.qr(joined.reshape(-1, tensor.shape[2]))
+        lefts.append(isometry.reshape(len(joined), tensor.shape[1], -1))
+    rights = []
+    schmidt_values = []
+    for tensor in reversed(lefts):
+        U, S, Vh = np.linalg.svd((tensor @ rest).reshape(len(tensor), -1), full_matrices=False)
+        rights.append(Vh.reshape(len(S), tensor.shape[1], -1))
+        schmidt_values.append(S / np.linalg.norm(S))
+        rest = U * S
+    rights[-1] *= U.item()  # the state's phase
+    return rights[::-1], schmidt_values[::-1]
+
+
 def segment_density_matrix(tensors: Sequence[Tensor], sites: Sequence[int]) -> Tensor:
     """Return the reduced state of `sites`, in their order. The centre must lie among or between them."""
     first = min(sites)

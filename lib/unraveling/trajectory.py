@@ -73,7 +73,7 @@ def born_rule(kraus: Operators, rho: Matrix, uniform: float) -> Matrix:
     """
     p = np.array([np.trace(K @ rho @ K.conj().T).real for K in kraus])
     if abs(p.sum() / np.trace(rho).real - 1) > 1e-5:
-        raise ValueError(f"the outcomes' probabilities sum to {p.sum():.6g}. Is Σ K†K = 1?")
+        raise ValueError(f"the p_a sum to {p.sum():.6g}. Is Σ K†K = 1?")
     outcome = draw_index(p, uniform)
     return kraus[outcome] / np.sqrt(p[outcome])
 

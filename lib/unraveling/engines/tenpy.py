@@ -27,7 +27,7 @@ class TeNPy(Network):
     """Hold each trajectory as TeNPy's `MPS` on an open chain, and let TeNPy evolve and truncate it.
 
     It runs the algorithm of `MPS(max_bond, method="svd")`, with the same diagnostics and kept states.
-    It needs no compiler, calls the scheme's `kraus` for every outcome, and is several times slower.
+    It needs no compiler, calls the scheme's `kraus` for every outcome, and is far slower at small χ.
 
     Args:
         max_bond: χ, the most Schmidt values that stay at a bond.
@@ -86,9 +86,11 @@ class TeNPyState(PureState):
 
         self._bring_centre(first, first + num_sites)
         legs = [f"p{k}" for k in range(num_sites)]
-        gate = to_tenpy.plain_gate(matrix, self.psi.sites[first], legs)  # (p0, p1, …, p0*, p1*, …)
+        columns = [leg + "*" for leg in legs]
+        gate = to_tenpy.plain_gate(matrix, self.psi.sites[first], legs)
         theta = self.psi.get_theta(first, num_sites)  # (vL, p0, p1, …, vR)
-        self._split(npc.tensordot(gate, theta, ([leg + "*" for leg in legs], legs)), first, legs)
+        theta = npc.tensordot(gate, theta, (columns, legs))
+        self._split(theta, first, legs)
 
     def _split(self, theta: Any, first: int, legs: list[str]) -> None:
         """Write θ back site by site, by truncated SVDs. The centre ends on its last bond."""
@@ -97,14 +99,17 @@ class TeNPyState(PureState):
         for k, leg in enumerate(legs[:-1]):
             if k:
                 theta = theta.scale_axis(self.psi.get_SL(self.centre), "vL")
-            theta = theta.combine_legs([["vL", leg], [*legs[k + 1 :], "vR"]], [0, 1], qconj=[+1, -1])
-            U, S, VH, error, _ = svd_theta(theta, self.truncation)
+            sides = [["vL", leg], [*legs[k + 1 :], "vR"]]
+            matrix = theta.combine_legs(sides, [0, 1], qconj=[+1, -1])
+            U, S, VH, error, _ = svd_theta(matrix, self.truncation)
+            A = U.split_legs().ireplace_label(leg, "p")
+            self.psi.set_B(first + k, A, form="A")
             self.centre = first + k + 1
-            self.psi.set_B(first + k, U.split_legs().ireplace_label(leg, "p"), "A")
             self.psi.set_SL(self.centre, S)
             self.discarded[self.centre] += error.eps
             theta = VH.split_legs()
-        self.psi.set_B(first + len(legs) - 1, theta.ireplace_label(legs[-1], "p"), "B")
+        B = theta.ireplace_label(legs[-1], "p")
+        self.psi.set_B(first + len(legs) - 1, B, form="B")
 
     def _bring_centre(self, leftmost: int, rightmost: int) -> None:
         """Move the centre to the nearest bond in a range, by splitting the pairs on the way anew."""

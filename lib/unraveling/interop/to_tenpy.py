@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import deepcopy
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from unraveling.channels.operators import Matrix
 from unraveling.interop.tenpy_sites import TenpySites, our_order, uncharged_order
-from unraveling.tensors import diagonal_expectation
+from unraveling.tensors import diagonal_expectation, schmidt_form
 
 _ROUNDING = 1e-9  # the weight that rounding may move to other charges, in single precision too
 _EMPTY = 1e-14  # a Schmidt value below this is none
@@ -42,26 +42,33 @@ def mps(tensors: Sequence[Matrix], own: TenpySites, discarded_weight: float) -> 
 
 def plain_mps(tensors: Sequence[Matrix]) -> Any:
     """Return tensors as they are, as an MPS on plain sites. Its Schmidt values are only placeholders."""
-    import tenpy
     from tenpy.linalg import np_conserved as npc
 
-    site = _shared_plain_site(tensors[0].shape[1])
-    arrays = []
-    for tensor in tensors:
+    psi = _blank_mps(len(tensors), tensors[0].shape[1]).copy()  # quicker than TeNPy's constructors
+    for site, tensor in enumerate(tensors):
         left = npc.LegCharge.from_trivial(tensor.shape[0], qconj=+1)
         right = npc.LegCharge.from_trivial(tensor.shape[2], qconj=-1)
-        legs = [left, site.leg, right]
-        arrays.append(npc.Array.from_ndarray(tensor, legs, complex, [], cutoff=0, labels=["vL", "p", "vR"]))
-    values = [np.ones(len(tensor)) for tensor in tensors] + [np.ones(1)]
-    return tenpy.MPS([site] * len(tensors), arrays, values, unit_cell_width=len(tensors))
+        legs = [left, psi.sites[site].leg, right]
+        psi.set_B(site, npc.Array.from_ndarray(tensor, legs, complex, [], cutoff=0, labels=["vL", "p", "vR"]))
+        psi.set_SL(site, np.ones(len(tensor)))
+    return psi
 
 
 def canonical_plain_mps(tensors: Sequence[Matrix]) -> Any:
     """Return a normalised state as an MPS on plain sites, with its true Schmidt values at every bond."""
-    psi = plain_mps(tensors)
-    if len(tensors) > 1:
-        psi.canonical_form_finite(cutoff=None)
+    isometries, schmidt_values = schmidt_form(tensors)  # TeNPy's `canonical_form` takes several times as long
+    psi = plain_mps(isometries)
+    for site, values in enumerate(schmidt_values):
+        psi.set_SL(site, values)
     return psi
+
+
+@lru_cache(maxsize=4)
+def _blank_mps(size: int, dimension: int) -> Any:
+    import tenpy
+
+    sites = [plain_site(dimension)] * size
+    return tenpy.MPS.from_product_state(sites, [0] * size, dtype=complex, unit_cell_width=size)
 
 
 def plain_gate(matrix: Matrix, site: Any, labels: list[str]) -> Any:
@@ -89,9 +96,6 @@ def plain_site(dimension: int) -> Any:
     if dimension == 2:
         return tenpy.SpinHalfSite(conserve=None)
     return tenpy.BosonSite(dimension - 1, conserve=None)
-
-
-_shared_plain_site = cache(plain_site)
 
 
 def _is_plain(site: Any) -> bool:
