@@ -10,6 +10,7 @@ from unraveling import trajectory
 from unraveling.analysis.advice import advise
 from unraveling.analysis.budget import check
 from unraveling.channels.channel import Channel
+from unraveling.channels.classical import If, Measure, Reset
 from unraveling.channels.named import amplitude_damping, dephasing, depolarizing
 from unraveling.channels.operators import pauli
 from unraveling.channels.rotation import rotation
@@ -68,7 +69,9 @@ __all__ = [
     "Fidelity",
     "Fixed",
     "Heuristic",
+    "If",
     "Layer",
+    "Measure",
     "Minimal",
     "Model",
     "Noise",
@@ -80,6 +83,7 @@ __all__ = [
     "Product",
     "PureState",
     "RandomCircuit",
+    "Reset",
     "Result",
     "Rotated",
     "SamplingWarning",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -196,7 +196,9 @@ def _job(model: Model, observable: Request, times: ArrayLike, seed: int) -> Job:
     value = job.observables["value"]
     if value.states != "any" or isinstance(value, Bitstrings | Function):
         raise ValueError("the observable must be an expectation value that all methods share, such as 'Z'.")
-    return job
+    return replace(
+        job, observables={"value": value}
+    )  # without the classical bits, which an MPO need not draw
 
 
 def _methods(model: Model, schemes: Sequence[str], max_bond: int) -> list[_Method]:

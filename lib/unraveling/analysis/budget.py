@@ -16,6 +16,7 @@ from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
+from unraveling.observables.records import Jumps
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.runs.labels import html_cell
@@ -133,11 +134,13 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
     means = {
         name: observable
         for name, observable in result._job.observables.items()
-        if "shot" not in result.samples[name].dims
+        if "shot" not in result.samples[name].dims and not isinstance(observable, Jumps)
     }
     if not means:
         raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
     job = replace(result._job, observables=means, keep_states=False)
+    if job.driver.sampled != result._job.driver.sampled:  # an MPO draws only the bits that something reads
+        job = replace(job, observables=result._job.observables)
     halved = _halved(job.model) if isinstance(job.model, Chain) else None
 
     def repeated(other: Job) -> xr.Dataset:

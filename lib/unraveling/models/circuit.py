@@ -1,4 +1,4 @@
-"""Any sequence of gates and channels on one or two sites."""
+"""Any sequence of gates and channels on one or two sites, with measurements and choices among them."""
 
 from __future__ import annotations
 
@@ -6,21 +6,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unraveling import checks, foreign
 from unraveling.channels.channel import TOLERANCE, Channel
+from unraveling.channels.classical import If, Measure, Reset
 from unraveling.channels.operators import Reals, local_operator, mirrored
 from unraveling.interop.tenpy_sites import TenpySites
+from unraveling.models import dynamic
+from unraveling.models.dynamic import Conditional, Measurement
 from unraveling.models.fusion import Placed, fused
-from unraveling.models.model import Model, Step
+from unraveling.models.model import Model, Operation, Step
 from unraveling.models.states import Pure, tensors_of
 from unraveling.tensors import Tensors
 
 BARRIER = "barrier"
+Item = Placed | Measurement | Conditional
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +38,14 @@ class Circuit(Model):
         operations: In the order in which they act, each a pair (gate or channel, sites), or "barrier".
             A gate is a Pauli string or a unitary matrix, shape (d, d) or (d², d²). A channel is a `Channel`
             or a QuTiP superoperator. Of two sites, at any distance, the first is the more significant.
+            `Measure`, `Reset` and `If` stand as they are, with no pair.
         initial: The first state, in any form that `Chain` takes. By default `|0…0⟩`.
         dimension: The levels d of a site.
         measured: The sites from which bit strings are read, by default all. That changes no state.
         readout: A dict from sites to their readout errors P[level, reported level], shape (d, d).
+            They also spoil what a `Measure` writes, and so what an `If` reads.
+        registers: The number of classical bits in each register, from bit 0 on. By default one register holds
+            all that `Measure` writes. If there are classical bits, bit strings are read from them.
 
     >>> import numpy as np
     >>> hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
@@ -48,14 +56,16 @@ class Circuit(Model):
     """
 
     size: int
-    operations: Iterable[tuple[Any, int | Sequence[int]] | str] = field(repr=False)
+    operations: Iterable[tuple[Any, int | Sequence[int]] | Measure | Reset | If | str] = field(repr=False)
     _: KW_ONLY
     initial: Pure = field(default=None, repr=False)
     dimension: int = 2
     measured: Sequence[int] | None = None
     readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
+    registers: Sequence[int] | None = field(default=None, repr=False)
     tensors: Tensors = field(init=False, repr=False)
-    layers: list[list[Placed]] = field(init=False, repr=False)
+    layers: list[list[Item]] = field(init=False, repr=False)
+    register_sizes: tuple[int, ...] = field(init=False, repr=False)
     unread_layout: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     all_channels = ()  # its noise stands in operations
@@ -70,14 +80,15 @@ class Circuit(Model):
         if not isinstance(self.readout, Mapping | None):
             raise ValueError("readout must be a dict from sites to matrices of probabilities.")
         checks.set_fields(self, size=size, dimension=d, operations=tuple(self.operations))
+        checks.set_fields(self, readout=self._checked_readout())
         checks.set_fields(
             self,
             layers=self._checked_layers(),
-            readout=self._checked_readout(),
             tensors=tensors_of("initial", self.initial, size, d),
         )
         if self.measured is not None:
             checks.set_fields(self, measured=checks.sites("measured", self.measured, size))
+        self._set_registers()
 
     @classmethod
     def from_qiskit(
@@ -86,11 +97,14 @@ class Circuit(Model):
         noise_model: Any = None,
         *,
         qubits: Literal["physical", "virtual"] | None = None,
+        keep_registers: bool = False,
     ) -> Circuit:
         """Return a Qiskit `QuantumCircuit`, or OpenQASM, with the errors of an Aer `NoiseModel`.
 
         Qubit k is site k. A barrier ends a layer that is not empty, whatever its qubits. Final measurements
         set `measured`, in the order of their classical bits, and readout errors set `readout`.
+        But if a qubit is used after its measurement, or there is a condition, each measurement becomes a
+        `Measure` and each `if_test` or `switch` an `If`, and the circuit keeps its classical registers.
 
         Args:
             circuit: A `QuantumCircuit`, or OpenQASM 2 or 3 as a path or as text.
@@ -98,6 +112,7 @@ class Circuit(Model):
             qubits: How to number the sites of a transpiled circuit. "physical" keeps the device's numbers.
                 With "virtual", site k ends with qubit k of the circuit before transpiling, and ancillas come
                 last. The default is "physical", with a warning if that may not be what an observable means.
+            keep_registers: Whether to do so even if all measurements are final.
 
         >>> from qiskit import QuantumCircuit
         >>> bell = QuantumCircuit(2)
@@ -114,7 +129,8 @@ class Circuit(Model):
         circuit = from_qiskit.loaded(circuit)
         layout = from_qiskit.layout(circuit)
         first_qubits = layout if qubits == "virtual" else ()
-        result = cls(**from_qiskit.arguments(circuit, noise_model, first_qubits))
+        keep_registers = checks.flag("keep_registers", keep_registers)
+        result = cls(**from_qiskit.arguments(circuit, noise_model, first_qubits, keep_registers))
         if qubits is None and layout != tuple(range(len(layout))):
             checks.set_fields(result, unread_layout=layout)
         return result
@@ -132,15 +148,33 @@ class Circuit(Model):
 
     @cached_property
     def _steps(self) -> list[Step]:
-        return [Step(operations) for operations in fused(self.layers, self.dimension)]
+        if self.register_sizes:
+            return [Step(dynamic.gathered(layer, self._fused_run)) for layer in self.layers]
+        layers = cast(list[list[Placed]], self.layers)
+        return [Step(operations) for operations in fused(layers, self.dimension)]
 
-    def _checked_layers(self) -> list[list[Placed]]:
-        layers: list[list[Placed]] = [[]]
+    def _fused_run(self, run: list[Placed]) -> tuple[Operation, ...]:
+        return next(fused([run], self.dimension))
+
+    def _set_registers(self) -> None:
+        items = [item for layer in self.layers for item in dynamic.in_order(layer)]
+        sizes = dynamic.checked_registers(self.registers, items)
+        if sizes and self.measured is not None:
+            raise ValueError(
+                "bit strings are read from the circuit's classical bits, so `measured` would do nothing. "
+                "Leave it out, and end with a Measure of each of those sites."
+            )
+        checks.set_fields(self, register_sizes=sizes)
+        if self.registers is not None:
+            checks.set_fields(self, registers=sizes)
+
+    def _checked_layers(self) -> list[list[Item]]:
+        layers: list[list[Item]] = [[]]
         for index, operation in enumerate(self.operations):
             if isinstance(operation, str) and operation == BARRIER:
                 layers.append([])
             else:
-                layers[-1] += self._placed(f"operations[{index}]", operation)
+                layers[-1] += self._items(f"operations[{index}]", operation)
         if not layers[-1]:
             layers.pop()
         return layers
@@ -152,10 +186,38 @@ class Circuit(Model):
             readout[site] = _readout_matrix(f"readout[{key}]", matrix, self.dimension)
         return readout or None
 
+    def _items(self, name: str, operation: Any) -> Sequence[Item]:
+        """Return one of the user's operations, checked."""
+        d = self.dimension
+        if isinstance(operation, If):
+            condition = dynamic.checked_condition(name, operation.condition, d)
+            then = self._branch(f"{name}.operations", operation.operations)
+            return [Conditional(condition, then, self._branch(f"{name}.otherwise", operation.otherwise))]
+        if not isinstance(operation, Measure | Reset):
+            return self._placed(name, operation)
+        site = checks.integer(f"the site of {name}", operation.site, 0)
+        checks.sites(f"the sites of {name}", site, self.size)
+        if isinstance(operation, Reset):
+            levels = np.eye(d)
+            return [(Channel([np.outer(levels[0], level) for level in levels]), (site,))]
+        bit = checks.integer(f"the bit of {name}", operation.bit, 0)
+        return [Measurement(site, bit, np.asarray((self.readout or {}).get(site, np.eye(d))))]
+
+    def _branch(self, name: str, operations: Iterable[Any]) -> tuple[Item, ...]:
+        items: list[Item] = []
+        for index, operation in enumerate(operations):
+            if isinstance(operation, str) and operation == BARRIER:
+                raise ValueError(f"{name} has a barrier, but time cannot depend on an outcome. Move it out.")
+            items += self._items(f"{name}[{index}]", operation)
+        return tuple(items)
+
     def _placed(self, name: str, operation: Any) -> list[Placed]:
         """Return the channel with its sites in rising order, or one for each site if it is a product."""
         if not isinstance(operation, tuple | list) or len(operation) != 2:
-            raise ValueError(f"{name} must be a pair such as ('X', 0), or {BARRIER!r}, not {operation!r}.")
+            raise ValueError(
+                f"{name} must be a pair such as ('X', 0), or {BARRIER!r}, a Measure, a Reset or an If, "
+                f"not {operation!r}."
+            )
         d = self.dimension
         sites = checks.sites(f"the sites of {name}", operation[1], self.size)
         if len(sites) > 2:

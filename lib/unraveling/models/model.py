@@ -171,6 +171,8 @@ class Model(ABC):
     tenpy_sites: TenpySites | None = None
     # Where Qiskit's transpiler has put each qubit, if the user has not said which numbering is meant.
     unread_layout: Sites | None = None
+    # The bits in each classical register of a `Circuit` that measures. Its steps then hold more than layers.
+    register_sizes: tuple[int, ...] = ()
 
     @abstractmethod
     def steps(self, rng: np.random.Generator) -> Iterable[Step]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks, foreign
 from unraveling.channels.operators import is_pauli
+from unraveling.models.dynamic import register_sizes
 from unraveling.models.model import Model
 from unraveling.models.own import options
 from unraveling.observables import paulis
@@ -16,6 +17,7 @@ from unraveling.observables.entropies import I3, Entropy, EntropyProfile
 from unraveling.observables.local import Local
 from unraveling.observables.mixed import LeastEigenvalue, OperatorEntropy
 from unraveling.observables.observable import Observable
+from unraveling.observables.records import Jumps
 from unraveling.observables.strings import Correlation, Product
 from unraveling.observables.whole import Fidelity, Function
 
@@ -25,6 +27,7 @@ Requests = str | Observable | Iterable[Request] | Mapping[str, Request]
 NAMED: dict[str, Callable[..., Observable]] = {
     "bitstrings": Bitstrings,
     "probability": Probability,
+    "jumps": Jumps,
     "entropy": Entropy,
     "entropy_profile": EntropyProfile,
     "I3": I3,
@@ -51,12 +54,12 @@ def resolve(requests: Requests, model: Model) -> dict[str, Observable]:
         first_of_name = observables.setdefault(name, observable)
         if first_of_name != observable and not isinstance(request, str):
             raise ValueError(f"two observables are called {name!r}. Name them in a dict.")
-    _check_coordinates(observables, model)
+    check_coordinates(observables, model)
     _warn_of_layout(observables, model)
     return observables
 
 
-def _check_coordinates(observables: dict[str, Observable], model: Model) -> None:
+def check_coordinates(observables: dict[str, Observable], model: Model) -> None:
     """Refuse observables that share a dim, but not its labels."""
     dims: dict[str, Sequence[int]] = {}
     for name, observable in observables.items():
@@ -78,7 +81,7 @@ def _warn_of_layout(observables: dict[str, Observable], model: Model) -> None:
     if not layout:
         return
     names = list(observables)
-    if options(model).measured:
+    if options(model).measured or register_sizes(model):
         names = [name for name in names if not isinstance(observables[name], Bitstrings | Probability)]
     if names:
         checks.warn(

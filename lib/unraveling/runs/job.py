@@ -22,6 +22,8 @@ from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
+from unraveling.observables.records import Jumps
+from unraveling.runs.driver import Driver, completed
 from unraveling.runs.recorder import Recorder, stacked
 from unraveling.runs.store import corrections, identity
 from unraveling.runs.times import nearest_steps, recording_times
@@ -86,14 +88,17 @@ class Job:
             axes=tuple(map(str, axes)),
         )
         checks.set_fields(job, runnable=runnable)  # spares a second pass through the steps
+        checks.set_fields(job, observables=completed(job.observables, job.grouped, engine, job.stops))
         job.recorder.check()
-        job.grouped  # noqa: B018  (a scheme may refuse the model)
+        job.driver.check(model)
         return job
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
-        state = self.engine.start(self.runnable, self.sampler)
+        sampler = self.driver.sampler(self.sampler)
+        state = self.engine.start(self.runnable, sampler)
         self.recorder.check_axes(state, self.seed)
+        state = self.driver.driven(state, sampler, self.seed, trajectory)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
         steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
         outcome_rng = generator(self.seed, trajectory, Stream.OUTCOMES)
@@ -120,7 +125,7 @@ class Job:
     @property
     def stochastic(self) -> bool:
         """Whether a second trajectory would differ from the first."""
-        return self.engine.pure or self.model.random
+        return self.engine.pure or self.model.random or self.driver.stochastic
 
     @property
     def dense(self) -> bool:
@@ -130,7 +135,7 @@ class Job:
     @cached_property
     def state_memory(self) -> int:
         """The bytes of the state, with its work space."""
-        return self.engine.memory(self.model, self.dense)
+        return self.engine.memory(self.model, self.dense) * self.driver.branches
 
     @cached_property
     def record_memory(self) -> int:
@@ -139,6 +144,8 @@ class Job:
         for observable in self.observables.values():
             coordinates = observable.coordinates(self.model)
             itemsize = 1 if isinstance(observable, Bitstrings) else 8
+            if isinstance(observable, Jumps):
+                itemsize = 2
             row += itemsize * math.prod(map(len, coordinates.values()))
         return row * len(self.times)
 
@@ -168,6 +175,10 @@ class Job:
     @cached_property
     def sampler(self) -> Sampler:
         return self.engine.sampler(self.scheme)
+
+    @cached_property
+    def driver(self) -> Driver:
+        return Driver(self.grouped, self.engine, self.observables, self.stops)
 
     @cached_property
     def recorder(self) -> Recorder:

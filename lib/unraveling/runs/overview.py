@@ -39,7 +39,7 @@ def bar_panel(samples: xr.DataArray, counts: Counter[str], stochastic: bool) -> 
         stochastic: Whether there are trajectories, whose scatter gives the error.
     """
     strings = sorted(string for string, _ in counts.most_common(MOST_BARS))
-    patterns = [list(map(int, string)) for string in strings]  # (string, bit)
+    patterns = [list(map(int, string.replace(" ", ""))) for string in strings]  # (string, bit)
     bits = samples.values[:, -1, :, None]  # (trajectory, shot, 1, bit)
     shares = (bits == patterns).all(axis=-1).mean(axis=1)  # (trajectory, string)
     mean = shares.mean(axis=0)

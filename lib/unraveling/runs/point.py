@@ -111,6 +111,7 @@ class Point:
             return
         recorded = [*self.job.observables, *self.job.engine.diagnostics]
         samples = stored.samples[[name for name in recorded if name in stored.samples]]
+        samples = samples.assign_coords(self.job.driver.coordinates)
         self.held = replace(stored, samples=samples.assign_coords(time=self.job.times), _job=self.job)
         self.cost = float(np.median(stored.provenance["cpu_time"]))  # a worker's first also loads kernels
         self.want(range(self.goal))

@@ -15,6 +15,7 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.engines import named
+from unraveling.runs import outcomes
 from unraveling.runs.errors.rare_jumps import hidden_errors
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job, Record
@@ -109,6 +110,9 @@ class Result:
     ) -> Counter[str]:
         """Tally the bit strings of all trajectories.
 
+        A circuit's classical bits are always written as in Aer: bit 0 on the right, and a space between
+        registers.
+
         Args:
             name: Of the `Bitstrings` in the result.
             time: One of the recorded times, by default the last.
@@ -129,9 +133,31 @@ class Result:
             raise ValueError(f"nothing was recorded at time {time:g}. The times are {times.tolist()}.")
         bits = self.samples[name].values[:, nearest]  # (trajectory, shot, bit)
         shots = bits.reshape(-1, bits.shape[-1])
+        if outcomes.REGISTER_STARTS in self.samples.coords:
+            starts = self.samples[outcomes.REGISTER_STARTS].values.tolist()
+            return Counter(outcomes.as_registers(shot, starts) for shot in shots.tolist())
         if little_endian:
             shots = shots[:, ::-1]
         return Counter("".join(map(str, shot)) for shot in shots.tolist())
+
+    def jumps(self, name: str = "jumps") -> Any:
+        """Return a pandas table of the outcomes other than 0, for a run that has recorded "jumps".
+
+        Its columns are the `trajectory`, the `step`, the `time` at which that step ends, the channel's first
+        `site`, its number `draw` among that site's channels in the step, and the `outcome`: the index of the
+        Kraus operator in the set that the scheme chose. Only under "conventional" is that the channel's own.
+
+        Args:
+            name: Of the jumps in the result.
+
+        >>> decay = ur.Circuit(2, [("X", 1), "barrier", (ur.amplitude_damping(1), 1)])
+        >>> ur.simulate(decay, "conventional", observables="jumps", trajectories=1).jumps()
+           trajectory  step  time  site  draw  outcome
+        0           0     1     2     1     0        1
+        """
+        if name not in self.samples or not outcomes.holds_jumps(self.samples[name]):
+            raise ValueError(f"the result has no jumps called {name!r}. Put 'jumps' among the observables.")
+        return outcomes.jump_table(self.samples, name)
 
     def plot(self, *names: str) -> Any:
         """Return a matplotlib figure of the means, with bands of one standard error.
@@ -151,7 +177,11 @@ class Result:
         for name in self._to_plot(names):
             samples = self.samples[name]
             if samples.dims[2:] == ("shot", "bit"):
+                if outcomes.REGISTER_STARTS in self.samples.coords:
+                    samples = samples[..., ::-1]  # as in the counts
                 panels.append(bar_panel(samples, self.counts(name), self.stochastic))
+            elif outcomes.holds_jumps(samples):
+                panels += curve_panels(outcomes.jumps_so_far(samples))
             else:
                 panels += curve_panels(samples)
         if not self.stochastic:
@@ -238,6 +268,8 @@ class Result:
     def _first_values(self, name: str, most: int) -> list[str]:
         if "shot" in self.samples[name].dims:
             return [f"{string} × {count}" for string, count in self.counts(name).most_common(most)]
+        if outcomes.holds_jumps(self.samples[name]):
+            return [f"{np.count_nonzero(self.samples[name].values > 0):,} outcomes other than 0 in all"]
         means = self.mean[name].values[-1].ravel()[:most]
         errors = self.sem[name].values[-1].ravel()[:most]
         return list(map(self._with_error, means, errors))
@@ -275,7 +307,7 @@ def _samples_of(job: Job, records: Sequence[Record]) -> xr.Dataset:
             dims = {f"{name}_{axis}": range(length) for axis, length in enumerate(values.shape[2:])}
         coordinates |= {dim: np.array(labels, int) for dim, labels in dims.items()}
         variables[name] = ("trajectory", "time", *dims), values
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables, coordinates | job.driver.coordinates)
 
 
 def _provenance_of(job: Job, records: Sequence[Record]) -> xr.Dataset:

@@ -18,8 +18,11 @@ from numpy.typing import NDArray
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Reals, Sites
+from unraveling.engines.branches import most_bits
 from unraveling.engines.density import DensityMatrix
+from unraveling.models.dynamic import in_order
 from unraveling.models.model import Layer, Operation
+from unraveling.observables.bits import Probability
 from unraveling.observables.limits import Limits, constants, limits
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
@@ -39,6 +42,7 @@ SHARE_WITH_SCATTER = 0.02
 MOST_ENTRIES = 4**6
 MOST_LEVELS = 4
 MOST_STEPS = 5000
+MOST_ENTRIES_IN_BRANCHES = 4**9
 
 
 def hidden_errors(job: Job, samples: xr.Dataset) -> dict[str, Reals]:
@@ -92,13 +96,17 @@ class Suspects:
         self.n = samples.sizes["trajectory"]
         model = job.model
         self.limits: dict[str, Limits] = {}
-        if self.n > 1 and job.engine.pure and not model.random:
+        if self.n > 1 and job.stochastic and not model.random:
             for name, observable in job.observables.items():
                 ends = limits(observable)
                 if ends and name in samples:
                     self.limits[name] = ends
         few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
         self.small = few_entries and job.stops[-1] <= MOST_STEPS
+        self.dynamic = bool(job.runnable.register_sizes)
+        if self.small and self.dynamic:
+            bits = most_bits(job.runnable, self._exact_job.driver.observed)
+            self.small = model.dimension ** (2 * model.size + bits) <= MOST_ENTRIES_IN_BRANCHES
 
     def sem(self, name: str) -> Reals:
         return standard_error(self.samples[name].values)
@@ -114,6 +122,8 @@ class Suspects:
         mean = self.samples[name].values.mean(axis=0)
         ends = self.limits[name]
         bound = np.broadcast_to(ends.width * self.unseen_chance, mean.T.shape).T  # time is the first axis
+        if self.dynamic and not self.small and isinstance(self.job.observables[name], Probability):
+            bound = np.full(mean.shape, 3 / self.n)  # it counts outcomes, of which any may be rare
         bound = np.where(constants(self.job.observables[name], self.job.model.size), 0.0, bound)
         if not self.small or not bound.any():
             return bound
@@ -123,6 +133,8 @@ class Suspects:
     @cached_property
     def unseen_chance(self) -> Reals:
         """The chance, until each recorded time, of a jump that all trajectories may have missed."""
+        if self.small and self.dynamic:  # any measurement may have a rare outcome
+            return np.full(len(self.job.stops), RARE / self.n)
         expected = self._expected_jumps()
         if self.small:
             return np.minimum(expected.sum(axis=1), RARE / self.n)
@@ -132,10 +144,13 @@ class Suspects:
     @cached_property
     def exact(self) -> dict[str, Reals]:
         """The values from the density matrix."""
+        return self._exact_job.run(0).values
+
+    @cached_property
+    def _exact_job(self) -> Job:
         job = self.job
         linear = {name: job.observables[name] for name in self.limits}
-        exact = replace(job, model=job.grouped, engine=DensityMatrix(), observables=linear, keep_states=False)
-        return exact.run(0).values
+        return replace(job, model=job.grouped, engine=DensityMatrix(), observables=linear, keep_states=False)
 
     def _expected_jumps(self) -> Reals:
         """Return the most jumps that a trajectory can expect until each recorded time, as (time, site)."""
@@ -164,11 +179,11 @@ def _by_site(layers: Sequence[Layer | Operation], size: int, chance_of: Callable
 
 
 def _channels(layers: Sequence[Layer | Operation]) -> Iterator[tuple[Sites, Channel]]:
-    for layer in layers:
+    for layer in in_order(layers):
         if isinstance(layer, Operation):
             for channel, legs in layer.stages:
                 yield tuple(layer.sites[leg] for leg in legs), channel
-        elif layer.noise:
+        elif isinstance(layer, Layer) and layer.noise:
             for site, channel in enumerate(layer.noise.channels):
                 yield (site,), channel
 

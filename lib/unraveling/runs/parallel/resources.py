@@ -25,6 +25,8 @@ def check_memory(job: Job) -> None:
         advice = "Record fewer times or observables."
     else:
         subject, advice = job.engine.too_large(job.model, job.dense)
+        if job.driver.branches > 1:
+            subject += f" for each of {job.driver.branches:,} values of the classical bits,"
     raise ValueError(
         f"{subject} needs {gibibytes(job.memory)} of memory and {gibibytes(free)} are free. {advice}"
     )

@@ -77,7 +77,7 @@ def _chain_state(chain: Chain) -> dict[str, Any]:
 
 
 def _circuit_state(circuit: Any) -> dict[str, Any]:
-    layers = [[[describe(channel), sites] for channel, sites in layer] for layer in circuit.layers]
+    layers = describe(circuit.layers)
     return _options(circuit, "operations", "initial", "readout") | {
         "initial": _initial(circuit.tensors),
         "layers": _hashed(layers),

@@ -18,6 +18,7 @@ from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.models.chain import Chain
+from unraveling.models.dynamic import register_sizes
 from unraveling.models.model import Joint, Model, Step
 from unraveling.schemes.blocks import descent, diamonds, register, windows
 from unraveling.schemes.heuristic import Heuristic
@@ -163,6 +164,10 @@ class _Regrouped(Model):
     m: int
     span: float | None
 
+    @property
+    def register_sizes(self) -> tuple[int, ...]:  # type: ignore[override]
+        return register_sizes(self.model)
+
     def steps(self, rng: np.random.Generator) -> Iterable[Step]:
         if self.random:
             return diamonds.regrouped(self.model, self.m, rng)
@@ -172,4 +177,6 @@ class _Regrouped(Model):
     def _fixed(self) -> list[Step]:
         if isinstance(self.model, Chain):
             return list(windows.regrouped(self.model, self.m, self.span))
+        if self.register_sizes:
+            return diamonds.between_measurements(self.model, self.m)
         return diamonds.regrouped(self.model, self.m, np.random.default_rng(0))

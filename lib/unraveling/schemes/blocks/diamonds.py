@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from unraveling.channels.operators import Sites
-from unraveling.models import fusion
+from unraveling.models import dynamic, fusion
 from unraveling.models.model import Joint, Model, Operation, Step, operations
 
 
@@ -38,6 +38,16 @@ def regrouped(model: Model, m: int, rng: np.random.Generator) -> list[Step]:
         Step(tuple(acting[time]), closing=(*unfinished[time], *step.closing))
         for time, step in enumerate(steps)
     ]
+
+
+def between_measurements(model: Model, m: int) -> list[Step]:
+    """Return a dynamic circuit's steps in blocks. None crosses a measurement, a choice or a barrier."""
+
+    def in_blocks(run: list[Operation]) -> Iterator[Operation]:
+        for sites, members in _blocks([operation.sites for operation in run], model, m):
+            yield _joined(sites, [run[k] for k in members], model.dimension)
+
+    return [Step(dynamic.gathered(step.layers, in_blocks)) for step in model.steps(np.random.default_rng(0))]
 
 
 def _operations(step: Step, size: int) -> Iterator[Operation]:
