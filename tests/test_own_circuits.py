@@ -263,19 +263,16 @@ def test_openqasm_files_load(language, tmp_path):
 
 
 def test_what_cannot_be_done_is_refused_by_name():
-    unbound, controlled, measured = (QuantumCircuit(2, 1) for _ in range(3))
+    unbound, controlled = (QuantumCircuit(2, 1) for _ in range(2))
     unbound.rx(Parameter("alpha"), 0)
-    with controlled.if_test((0, 1)):
+    with controlled.while_loop((0, 1)):
         controlled.x(1)
-    measured.measure(0, 0)
-    measured.cx(0, 1)
     misread = QuantumCircuit(1, 1)
     misread.append(noise.ReadoutError([[0.9, 0.1], [0.3, 0.7]]).to_instruction(), [], [0])
     for circuit, message in [
         (misread, "roerror is not supported"),
         (unbound, "unbound parameters: alpha"),
-        (controlled, r"classical control \(if_else\)"),
-        (measured, "cx acts on qubit 0 after a mid-circuit measurement"),
+        (controlled, r"classical control \(while_loop\)"),
     ]:
         with pytest.raises(ValueError, match=message):
             ur.Circuit.from_qiskit(circuit)

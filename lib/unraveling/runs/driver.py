@@ -143,7 +143,8 @@ class Driver:
     def coordinates(self) -> dict[str, NDArray[Any]]:
         """What a result needs beside the samples, to write registers and to give the times of jumps."""
         coordinates = {}
-        if self.model.register_sizes:
+        has_strings = any(isinstance(each, Bitstrings) for each in self.observables.values())
+        if self.model.register_sizes and has_strings:
             coordinates[REGISTER_STARTS] = np.cumsum([0, *self.model.register_sizes[:-1]])
         if self.jumps is not None:
             coordinates[STEP_EDGES] = np.array(self.model.grid[: self.stops[-1] + 1])
