@@ -204,7 +204,7 @@ def test_a_pulse_shorter_than_dt_is_applied_in_full(engine, width):
     np.testing.assert_allclose(result.mean["Z"], [[1] * 3, [-1] * 3, [-1] * 3], atol=1e-9)
 
 
-def test_times_are_met_or_refused():
+def test_times_are_met():
     chain = ur.Chain(size=1, hamiltonian=[("X", 1.0)], time=1.03, dt=0.1)
     times = [*np.linspace(0, 1, 11), 1.03]
     mean = run(chain, observables="Z", times=times, trajectories=1).mean["Z"]
@@ -212,8 +212,8 @@ def test_times_are_met_or_refused():
     np.testing.assert_allclose(mean[:, 0], np.cos(2 * np.array(times)), atol=1e-12)
     assert run(chain, trajectories=1).mean["time"].item() == 1.03
     for time in 0.25, 0.300001:
-        with pytest.raises(ValueError, match=r"no step ends.*breakpoints"):
-            run(chain, times=[time])
+        between = run(chain, observables="Z", times=[time], trajectories=1)
+        assert between.mean["Z"].item() == pytest.approx(np.cos(2 * time), abs=1e-12)
     met = run(replace(chain, breakpoints=[0.25]), observables="Z", times=[0.25], trajectories=1)
     assert met.mean["Z"].item() == pytest.approx(np.cos(0.5))
 
@@ -258,7 +258,7 @@ def test_edge_cases_return_the_same_kind_of_result(engine, size, rate, time):
         ({"hamiltonian": [("X", 1), ("ZZ", [1, 2, 3])]}, r"hamiltonian\[1\] \('ZZ'\).*2 bonds"),
         ({"hamiltonian": [("X", np.nan)]}, r"hamiltonian\[0\].*NaN"),
         ({"hamiltonian": [("X", lambda t: None)]}, r"hamiltonian\[0\].* at t = 0.025"),
-        ({"hamiltonian": [("XYZ", 1)]}, r"hamiltonian\[0\] \('XYZ'\)"),
+        ({"hamiltonian": [("XYZX", 1)]}, r"hamiltonian\[0\] \('XYZX'\)"),
         ({"hamiltonian": [(np.eye(3), 1)]}, r"hamiltonian\[0\] has shape \(3, 3\)"),
         ({"hamiltonian": [(1.0, "X")]}, r"hamiltonian\[0\]"),
         ({"hamiltonian": ("X", 1)}, "must be a pair"),

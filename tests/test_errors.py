@@ -327,7 +327,7 @@ def test_check_refuses_a_result_whose_model_is_lost_or_has_changed(tmp_path):
     with pytest.raises(ValueError, match="lost its model"):
         ur.check(pickle.loads(pickle.dumps(result)))
     fields[0] = 3
-    with pytest.raises(ValueError, match="no longer gives the chain that was run"):
+    with pytest.raises(ValueError, match="no longer gives the chain that was made"):
         ur.check(result)
 
 

@@ -12,7 +12,9 @@ import unraveling as ur
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "book/simulating.md", "book/errors.md", "book/store.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "book/simulating.md", "book/lattices.md", "book/errors.md", "book/store.md"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)

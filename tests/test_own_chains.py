@@ -146,7 +146,6 @@ def test_a_tenpy_model_that_does_not_fit_is_named():
     for model, size, message in [
         (tenpy.TFIChain({"L": 4, "bc_MPS": "finite"}), 5, "has 4 sites"),
         (tenpy.TFIChain({"L": 4, "bc_MPS": "infinite"}), 4, "bc_MPS='finite'"),
-        (tenpy.SpinChainNNN2({"L": 4, "bc_MPS": "finite"}), 4, "nearest neighbours"),
     ]:
         with pytest.raises(ValueError, match=message):
             ur.Chain(size=size, hamiltonian=model, time=1)

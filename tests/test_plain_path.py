@@ -117,10 +117,8 @@ def test_tenpy_answers_every_observable_as_the_state_vector_does_and_keeps_a_can
     np.testing.assert_allclose(psi.entanglement_entropy(), expected.samples["entropy_profile"][0, -1])
 
 
-def test_tenpy_warns_of_its_truncation_also_of_the_start_and_refuses_a_ring():
+def test_tenpy_warns_of_its_truncation_also_of_the_start():
     bell_pairs = np.eye(4).ravel()  # between the two halves
     with pytest.warns(ur.TruncationWarning, match="TeNPy"):
         result = run(ur.Circuit(4, [("X", 0)], initial=bell_pairs), engine=ur.TeNPy(2), trajectories=1)
     assert result.mean["discarded_weight"].item() == pytest.approx(0.5)
-    with pytest.raises(ValueError, match="TeNPy cannot run a periodic model"):
-        run(MODELS["dephased ring"], engine=ur.TeNPy(4))

@@ -96,8 +96,6 @@ def test_long_work_shows_progress_unless_told_not_to(capsys):
         ({"scheme": ur.Heuristic}, "an instance"),
         ({"scheme": ur.Rotated(np.eye(3))}, "a column for each of the 2"),
         ({"engine": ur.MPS}, "engine must be an object"),
-        ({"engine": ur.MPS(8)}, "cannot run a periodic model"),
-        ({"engine": ur.MPO(8)}, "cannot run a periodic model"),
         ({"observables": ["Entropy"]}, "unknown observable 'Entropy'. Did you mean 'entropy'"),
         ({"observables": [ONE]}, "needs a name"),
         ({"observables": {"n": np.eye(3)}}, "'n' has shape"),

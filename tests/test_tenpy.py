@@ -217,13 +217,11 @@ def test_what_cannot_be_read_is_refused_by_name():
     changed.manually_call_init_H = True
     changed.add_onsite(1.0, 0, "Sz")
     changed.init_H_from_terms()
-    far = tenpy.SpinChainNNN2({"L": 4, "bc_MPS": "finite"})
     scaled = tenpy.MPOModel(model.lat, model.H_MPO.plus_identity(1.0, 2.0))
     for arguments, message in [
         ({"hamiltonian": model, "jumps": [("Sx", 1)]}, "unknown operator of the TeNPy site 'Sx'"),
         ({"hamiltonian": model, "jumps": [(tenpy.SpinHalfSite(None).Sm, 1)]}, "other levels or charges"),
         ({"jumps": [(tenpy.SpinHalfSite(None).Sm, 1)]}, "does not tell the order of its levels"),
-        ({"hamiltonian": tenpy.MPOModel(far.lat, far.H_MPO)}, "nearest neighbours"),
         ({"hamiltonian": scaled}, "no identity at IdL or IdR"),
         ({"hamiltonian": changed, "size": 3}, "option 'time'"),
     ]:

@@ -26,6 +26,7 @@ from unraveling.models.model import Layer, Model, Noise, Operation, Stage, Step
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.entropies import I3, Entropy, EntropyProfile
+from unraveling.observables.expectation import Expectation
 from unraveling.observables.mixed import OperatorEntropy
 from unraveling.observables.observable import Observable, Snapshot
 from unraveling.observables.strings import Correlation, Product
@@ -65,6 +66,7 @@ __all__ = [
     "Engine",
     "Entropy",
     "EntropyProfile",
+    "Expectation",
     "Fidelity",
     "Fixed",
     "Heuristic",

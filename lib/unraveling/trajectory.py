@@ -42,7 +42,7 @@ def reduced_density_matrix(psi: Tensor, sites: Sites) -> Matrix:
     array([0.36, 0.64])
     """
     moved = np.moveaxis(psi, sites, range(len(sites)))
-    rows = moved.reshape(len(moved) ** len(sites), -1)  # (sites, others)
+    rows = moved.reshape(np.prod(moved.shape[: len(sites)], dtype=int), -1)  # (sites, others)
     return rows @ rows.conj().T
 
 
@@ -54,7 +54,7 @@ def spectrum(psi: Tensor, region: Sites) -> Reals:
     array([0.36, 0.64])
     """
     moved = np.moveaxis(psi, region, range(len(region)))
-    rows = moved.reshape(len(moved) ** len(region), -1)  # (region, others)
+    rows = moved.reshape(np.prod(moved.shape[: len(region)], dtype=int), -1)  # (region, others)
     return np.linalg.svd(rows, compute_uv=False)[::-1] ** 2
 
 

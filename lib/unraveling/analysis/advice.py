@@ -17,6 +17,7 @@ from unraveling.engines.engine import Engine
 from unraveling.engines.network import Network
 from unraveling.engines.statevector import StateVector
 from unraveling.models import own
+from unraveling.models.levels import has_unequal_sites, total_levels
 from unraveling.models.model import Model
 from unraveling.observables import Request
 from unraveling.observables.bits import Bitstrings
@@ -26,7 +27,6 @@ from unraveling.runs.job import Job
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.progress import duration, progress_bar
 from unraveling.schemes import named as all_schemes
-from unraveling.tensors import largest_bond
 
 LARGEST_VECTOR = 2**20  # amplitudes, up to which a state vector is tried
 
@@ -144,7 +144,8 @@ def advise(
     It is itself an estimate.
 
     Args:
-        model: As for `simulate`. If it is small or periodic, a state vector is tried too.
+        model: As for `simulate`. If it is small or periodic, or no network can hold it, a state
+            vector is tried too.
         observable: One expectation value, such as a Pauli string.
         error: The error ε that is wanted in it.
         times: When the observable is wanted: by default at up to eight evenly spaced times.
@@ -202,15 +203,25 @@ def _job(model: Model, observable: Request, times: ArrayLike, seed: int) -> Job:
 def _methods(model: Model, schemes: Sequence[str], max_bond: int) -> list[_Method]:
     bonds = [2**k for k in range(1, max_bond.bit_length())]
     methods = []
-    if not model.periodic:
+    if _can_run(MPS(max_bond), model):
         for scheme in schemes:
             methods.append(_Method(f"MPS, {scheme}", scheme, [MPS(bond) for bond in bonds]))
-        holding_initial = [bond for bond in bonds if bond >= largest_bond(model.tensors) ** 2]
-        if holding_initial:
-            methods.append(_Method("MPO", None, [MPO(bond) for bond in holding_initial]))
-    if model.dimension**model.size <= LARGEST_VECTOR or model.periodic:
+    holding = [bond for bond in bonds if _can_run(MPO(bond), model)]
+    if holding:
+        methods.append(_Method("MPO", None, [MPO(bond) for bond in holding]))
+    if total_levels(model) <= LARGEST_VECTOR or not methods or model.periodic:
         for scheme in schemes:
             methods.append(_Method(f"state vector, {scheme}", scheme, [StateVector()]))
     if not methods:
         raise ValueError("there is no method to try. Give a scheme, or a larger max_bond.")
     return methods
+
+
+def _can_run(engine: Engine, model: Model) -> bool:
+    if has_unequal_sites(model):
+        return engine.unequal_sites
+    try:
+        engine.check(model)
+    except ValueError:
+        return False
+    return True

@@ -14,6 +14,7 @@ from unraveling.analysis.notation import aligned
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
+from unraveling.models.levels import total_levels
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
 from unraveling.runs.errors.sampling import standard_error
@@ -160,7 +161,7 @@ def _step_shifts(
     job: Job, halved: Chain, samples: xr.Dataset, repeated: Callable[[Job], xr.Dataset]
 ) -> dict[str, xr.DataArray]:
     """Return by how much each sample exceeds that with half the step."""
-    small = job.engine.pure and halved.dimension ** (2 * halved.size) <= LARGEST_DENSITY_MATRIX
+    small = job.engine.pure and total_levels(halved) ** 2 <= LARGEST_DENSITY_MATRIX
     linear = {name: each for name, each in job.observables.items() if small and limits(each)}
     others = {name: each for name, each in job.observables.items() if name not in linear}
     shifts: dict[str, xr.DataArray] = {}
@@ -208,22 +209,7 @@ def _repeated(job: Job, provenance: xr.Dataset, compute: Compute) -> xr.Dataset:
 
 def _halved(chain: Chain) -> Chain:
     """Return the chain with each step cut in two, those that a breakpoint has shortened too."""
-    if not _same(chain, replace(chain)):
-        raise ValueError(
-            "the chain's input no longer gives the chain that was run, so it cannot be repeated. "
-            "Has an array changed, or a variable that a function of time uses? Does one draw random numbers?"
-        )
     lengths = np.diff(chain.grid)
     shortened = lengths < (1 - 1e-9) * chain.dt
     middles = (chain.grid[:-1] + lengths / 2)[shortened]
-    return replace(chain, dt=chain.dt / 2, breakpoints=[*chain.breakpoints, *middles.tolist()])
-
-
-def _same(first: Chain, second: Chain) -> bool:
-    def arrays(chain: Chain) -> list[np.ndarray]:
-        terms = chain._hamiltonian + chain._jumps
-        return [*chain.tensors, *(term.operator for term in terms), *(term.values for term in terms)]
-
-    one = arrays(first)
-    other = arrays(second)
-    return len(one) == len(other) and all(map(np.array_equal, one, other))
+    return chain.with_steps(chain.dt / 2, [*chain.breakpoints, *middles.tolist()])

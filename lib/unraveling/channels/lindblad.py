@@ -9,9 +9,14 @@ import numpy as np
 from unraveling.channels.canonical import ROUNDING, canonical, kraus_of
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, Reals, is_hermitian
+from unraveling.channels.sparse import exponential_by_blocks
+
+FEW_LEVELS = 16  # up to here a superoperator is cheap as a dense matrix
 
 
-def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
+def jump_channel(
+    jumps: Operators, strengths: Reals, by_blocks: bool = False, any_set: bool = False
+) -> Channel:
     """Return the channel exp Σ s D[L], where D[L]ρ = LρL† − ½{L†L, ρ}.
 
     A lone Hermitian L with two eigenvalues is unraveled as a projective measurement.
@@ -20,6 +25,8 @@ def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
     Args:
         jumps: The jump operators L, shape (N, d, d).
         strengths: s = γ·dt for each, shape (N,).
+        by_blocks: Whether many levels are taken block by block, which is faster and rounds otherwise.
+        any_set: Whether any Kraus set will do for many levels, as it does for a density matrix.
     """
     identity = np.eye(jumps.shape[-1], dtype=complex)
     active = strengths > 0
@@ -31,9 +38,13 @@ def jump_channel(jumps: Operators, strengths: Reals) -> Channel:
         return _measurement(jumps[0], strengths[0])
     scaled = np.sqrt(strengths)[:, None, None] * jumps
     first_order = np.array([identity, *scaled])
+    is_large = len(identity) > FEW_LEVELS
+    exponential = exponential_by_blocks if by_blocks and is_large else _exponential
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            exact = Channel(_exponential(scaled))
+            exact = Channel(exponential(scaled))
+            if any_set and is_large:
+                return exact
             return Channel(_nearest(exact.kraus, first_order))
     except ValueError as error:
         # The exact map is always a channel. Only rounding, which grows with the exponent, makes it none.

@@ -32,7 +32,7 @@ class CompiledNetwork(Network):
 
 @dataclass(frozen=True)
 class MPS(CompiledNetwork):
-    """Hold each trajectory as a matrix product state on an open chain: ψ = A^{s_1} ⋯ A^{s_L}.
+    """Hold each trajectory as a matrix product state: ψ = A^{s_1} ⋯ A^{s_L}.
 
     Results also hold the largest `bond_dimension` at each time, the `discarded_weight` until then, and
     `worst_bond_weight`, the largest part of it at one bond. A kept state is a TeNPy `MPS`.
@@ -62,7 +62,7 @@ class MPS(CompiledNetwork):
 
 @dataclass(frozen=True)
 class MPO(CompiledNetwork):
-    """Hold the density matrix as a matrix product operator on an open chain, truncated as an `MPS` is.
+    """Hold the density matrix as a matrix product operator, truncated as an `MPS` is.
 
     Observables are those of ρ/tr ρ, and results also hold `trace_drift`, which is tr ρ − 1.
     A kept state is a list of tensors with legs (left, row, column, right).

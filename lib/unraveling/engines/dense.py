@@ -110,7 +110,7 @@ def sample(populations: Tensor, uniforms: Reals) -> Levels:
         marginals.append(marginals[-1].sum(axis=-1, dtype=float))
     levels: list[Levels] = []
     for marginal, own in zip(reversed(marginals), uniforms.T, strict=True):
-        weights = np.broadcast_to(marginal[tuple(levels)], (len(own), len(populations)))
+        weights = np.broadcast_to(marginal[tuple(levels)], (len(own), marginal.shape[-1]))
         levels.append(draw_index(weights, own))
     return np.transpose(levels)
 

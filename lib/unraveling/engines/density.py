@@ -9,11 +9,15 @@ from typing import Self
 
 import numpy as np
 
+from unraveling.channels.lindblad import FEW_LEVELS
 from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import dense, liouville
-from unraveling.engines.engine import Engine, count_sites
+from unraveling.engines.engine import Engine, StepSource, count_sites
+from unraveling.engines.matrix import MatrixState
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
+from unraveling.models.chain import Chain
+from unraveling.models.levels import has_unequal_sites, total_levels
 from unraveling.models.model import Layer, Model, Operation
 from unraveling.tensors import Tensor, Tensors, contracted
 
@@ -30,16 +34,29 @@ class DensityMatrix(Engine):
     """
 
     pure = False
+    unequal_sites = True
 
     def memory(self, model: Model, dense: bool) -> int:
-        return 64 * model.dimension ** (2 * model.size)
+        return (96 if _needs_matrix(model) else 64) * total_levels(model) ** 2
 
     def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
         subject = f"a density matrix of {count_sites(model)}, with its work space,"
+        if has_unequal_sites(model):
+            return subject, "Use trajectories, or fewer levels."
         return subject, "Use trajectories, or engine=MPO(max_bond=...)."
 
     def start(self, model: Model, sampler: Sampler) -> State:
-        return DensityState(model)
+        return MatrixState(model) if _needs_matrix(model) else DensityState(model)
+
+    def step_source(self, model: Model) -> StepSource:
+        if isinstance(model, Chain):
+            return lambda rng: model.mean_steps
+        return model.steps
+
+
+def _needs_matrix(model: Model) -> bool:
+    """Say whether ρ is held as complex numbers, since real coefficients would be slow or cannot hold it."""
+    return has_unequal_sites(model) or (isinstance(model, Chain) and model.largest_operator > FEW_LEVELS)
 
 
 class DensityState(State):

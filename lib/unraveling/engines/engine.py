@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from unraveling import checks
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
-from unraveling.models.model import Model
+from unraveling.models.levels import has_unequal_sites
+from unraveling.models.model import Model, Step
 from unraveling.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 Precision = Literal["double", "single"]
 PRECISIONS = {"double": np.complex128, "single": np.complex64}
+StepSource = Callable[[np.random.Generator], Iterable[Step]]
 
 
 class Engine(ABC):
@@ -27,6 +30,7 @@ class Engine(ABC):
         pure: Whether it follows trajectories, as by default, and not their mean.
         diagnostics: The attributes of its snapshots that every result records.
         precision: Of its numbers, by default "double".
+        unequal_sites: Whether it takes a model whose `dimension` is a tuple. By default not.
 
     >>> class AtMostFour(ur.Engine):
     ...     def check(self, model):
@@ -43,6 +47,7 @@ class Engine(ABC):
     pure: ClassVar[bool] = True
     diagnostics: ClassVar[tuple[str, ...]] = ()
     precision: Precision = "double"
+    unequal_sites: ClassVar[bool] = False
 
     @abstractmethod
     def start(self, model: Model, sampler: Sampler) -> State:
@@ -67,6 +72,10 @@ class Engine(ABC):
         """Optional: return the engine against which `check` measures this one's truncation."""
         return self
 
+    def step_source(self, model: Model) -> StepSource:
+        """Optional: return what gives the steps in the form that suits it, by default `model.steps`."""
+        return model.steps
+
     def sampler(self, scheme: Scheme) -> Sampler:
         """Return what draws the outcomes of all trajectories in one process."""
         return Sampler(scheme)
@@ -83,6 +92,8 @@ def check_precision(precision: object) -> None:
 
 
 def count_sites(model: Model) -> str:
+    if has_unequal_sites(model):
+        return f"sites of {model.dimension} levels"
     if model.dimension == 2:
         return f"{model.size} qubits"
     return f"{model.size} sites of {model.dimension} levels"

@@ -11,6 +11,7 @@ from math import log
 import numpy as np
 
 from unraveling.channels.channel import Channel
+from unraveling.channels.lindblad import FEW_LEVELS
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines import dense
 from unraveling.models.model import Operation
@@ -36,8 +37,18 @@ def coefficients(operators: Operators, dimension: int) -> Matrix:
 
 def expectations(operator: Matrix, states: Iterable[Reals], dimension: int) -> Matrix:
     """Return tr(Oρ)/tr ρ for each local ρ, given by its coefficients."""
-    weights = coefficients(operator, dimension) / np.sqrt(len(operator))
+    expand = coefficients if len(operator) <= FEW_LEVELS else _site_by_site
+    weights = expand(operator, dimension) / np.sqrt(len(operator))
     return np.array([rho @ weights / rho[0] for rho in states], complex)
+
+
+def _site_by_site(operator: Matrix, dimension: int) -> Matrix:
+    """Return the `coefficients` of one operator, without the basis of all its sites."""
+    width = round(log(len(operator), dimension))
+    tensor = operator.reshape([dimension] * 2 * width)
+    for left in range(width, 0, -1):
+        tensor = np.tensordot(tensor, basis(dimension).conj(), ((0, left), (1, 2)))
+    return tensor.ravel()
 
 
 def populations(dimension: int) -> Reals:

@@ -30,6 +30,12 @@ class Sampler:
     def matrix(self, operation: Operation, reduced_state: Callable[[], Matrix], uniforms: Reals) -> Matrix:
         """Draw an operation's outcomes, and return the product of all that acts. `reduced_state` gives ρ."""
         first = operation.stages[0]
+        is_alone = len(operation.stages) == 1 and len(first.legs) == len(operation.sites)
+        if is_alone and not isinstance(operation, Joint):  # nothing to multiply, which is dear on many levels
+            if not operation.outcomes:
+                return first.channel.kraus[0].copy()
+            rho = np.ascontiguousarray(reduced_state(), complex)
+            return self.draw(first.channel, rho, uniforms[0], len(first.legs))
         d = round(first.channel.dimension ** (1 / len(first.legs)))
         num_sites = len(operation.sites)
         matrix = np.eye(d**num_sites, dtype=complex)

@@ -9,6 +9,7 @@ from unraveling.engines.engine import PRECISIONS, Engine, Precision, check_preci
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
 from unraveling.engines.vector import PlainState, VectorState
+from unraveling.models.levels import has_unequal_sites, total_levels
 from unraveling.models.model import Model
 from unraveling.schemes.scheme import Scheme
 
@@ -29,6 +30,7 @@ class StateVector(Engine):
 
     precision: Precision = "double"
     plain: bool = field(default=False, kw_only=True)
+    unequal_sites = True
 
     def __post_init__(self) -> None:
         check_precision(self.precision)
@@ -38,10 +40,12 @@ class StateVector(Engine):
 
     def memory(self, model: Model, dense: bool) -> int:
         # Three buffers, and for an entropy a reordered copy and a Gram matrix in double precision.
-        return (3 * np.dtype(PRECISIONS[self.precision]).itemsize + 2 * 16) * model.dimension**model.size
+        return (3 * np.dtype(PRECISIONS[self.precision]).itemsize + 2 * 16) * total_levels(model)
 
     def too_large(self, model: Model, dense: bool) -> tuple[str, str]:
         subject = f"a state vector of {count_sites(model)}, with its work space,"
+        if has_unequal_sites(model):
+            return subject, "Use fewer sites, or fewer levels."
         return subject, "Use engine=MPS(max_bond=...)."
 
     def sampler(self, scheme: Scheme) -> Sampler:

@@ -24,7 +24,7 @@ from unraveling.tensors import Tensors, contracted, gathering_swaps
 
 @dataclass(frozen=True)
 class TeNPy(Network):
-    """Hold each trajectory as TeNPy's `MPS` on an open chain, and let TeNPy evolve and truncate it.
+    """Hold each trajectory as TeNPy's `MPS`, and let TeNPy evolve and truncate it.
 
     It runs the algorithm of `MPS(max_bond, method="svd")`, with the same diagnostics and kept states.
     It needs no compiler, calls the scheme's `kraus` for every outcome, and is several times slower.

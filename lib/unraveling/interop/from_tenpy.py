@@ -12,6 +12,10 @@ from unraveling.interop.tenpy_sites import TenpySites, dense, our_order
 Entry = tuple[int, int]  # a row and a column of a bond's matrix
 
 
+class LongerCouplings(ValueError):
+    """A model is no sum of terms on nearest neighbours. `tenpy_couplings.py` may read it."""
+
+
 def tensors(name: str, psi: Any, size: int, dimension: int) -> tuple[Matrix, ...]:
     """Return the right isometries of a finite MPS."""
     if psi.bc != "finite" or "q" in psi.get_B(0, None).get_leg_labels():
@@ -103,12 +107,14 @@ def _bond_matrices(model: Any) -> dict[int, Matrix]:
     return {bond: dense(op, *sites[bond : bond + 2]) for bond, op in operators if op is not None}
 
 
-def _is_regrouped(model: Any) -> bool:
-    """Say whether the sites were grouped. That renews the MPO, but leaves the couplings on the old sites."""
-    return model.lat.N_sites != model.exp_decaying_terms.L
+def has_couplings(model: Any) -> bool:
+    """Say whether its couplings give a model. Grouping sites renews the MPO, but leaves them on the old."""
+    import tenpy
+
+    return isinstance(model, tenpy.CouplingModel) and model.lat.N_sites == model.exp_decaying_terms.L
 
 
-def _check_identities(mpo: Any) -> None:
+def check_identities(mpo: Any) -> None:
     """Refuse an MPO without identities before and after each term. TeNPy would misread its bonds."""
     for i, site in enumerate(mpo.sites):
         tensor = mpo.get_W(i).transpose(["wL", "wR", "p", "p*"]).to_ndarray()
@@ -123,16 +129,13 @@ def _bond_operators(model: Any) -> list[Any]:
     if isinstance(model, tenpy.NearestNeighborModel):
         return model.H_bond
     try:
-        if isinstance(model, tenpy.CouplingModel) and not _is_regrouped(model):
+        if has_couplings(model):
             return model.calc_H_bond()
         if isinstance(model, tenpy.MPOModel):
-            _check_identities(model.H_MPO)
+            check_identities(model.H_MPO)
             model = copy(model)
             model.explicit_plus_hc = model.H_MPO.explicit_plus_hc  # TeNPy looks for it here
             return model.calc_H_bond_from_MPO()
     except (ValueError, AssertionError) as error:
-        raise ValueError(
-            f"the TeNPy model must be a sum of terms on nearest neighbours of an open chain. "
-            f"Its method group_sites may bring that about. {error}".strip()
-        ) from None
+        raise LongerCouplings(f"the TeNPy model has terms beyond nearest neighbours. {error}") from None
     raise ValueError(f"the TeNPy model {type(model).__name__} has no H_bond, couplings or H_MPO to read.")

@@ -119,6 +119,11 @@ def is_pauli_letters(operator: object, dimension: int) -> bool:
 
 def read_operator(name: str, operator: Any, dimension: int, sites: TenpySites | None) -> tuple[Matrix, int]:
     """Return what `local_operator` does, but also for the names and the arrays of TeNPy's sites."""
+    if isinstance(dimension, tuple):
+        raise ValueError(
+            f"{name} would stand on all sites, but they differ in dimension. "
+            f"Say where it stands: Expectation(operator, sites)."
+        )
     if foreign.is_tenpy_array(operator):
         if sites is None:
             raise ValueError(

@@ -1,24 +1,32 @@
 """Lindblad chains: their terms, their start and their grid of times. `splitting.py` makes the steps.
 
+A chain is general if it is more than equal sites in a line or a ring, with terms on every site or bond.
+Then `lattice_terms.py` reads its terms, and `lattice_splitting.py` makes its steps.
+
 Paper: "Optimized unraveling for Hamiltonian dynamics with dephasing noise". Book: Eq. :eq:`lindblad`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from unraveling import checks, foreign
 from unraveling.channels.channel import Channel
+from unraveling.channels.lindblad import FEW_LEVELS, jump_channel
 from unraveling.channels.operators import Matrix, Reals, Sites, padded
-from unraveling.interop import from_tenpy
+from unraveling.interop import from_tenpy, tenpy_couplings
 from unraveling.interop.tenpy_sites import TenpySites
-from unraveling.models import fermions
-from unraveling.models.model import Model, Noise, Step
+from unraveling.models import fermions, supports
+from unraveling.models.lattice_splitting import LatticeSplitting
+from unraveling.models.lattice_terms import Layout, needs_sites
+from unraveling.models.levels import checked_dimension, has_unequal_sites, shape_of
+from unraveling.models.model import Model, Noise, Step, bonds
 from unraveling.models.splitting import Splitting
 from unraveling.models.states import Pure, tensors_of
+from unraveling.models.supports import Supports
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate
 from unraveling.tensors import Tensors
 
@@ -37,6 +45,10 @@ class Chain(Model):
     A step is second order in dt, Eq. :eq:`splitting`: even bonds (dt/2), noise (dt/2) from left to right,
     odd bonds (dt), noise (dt/2) from right to left, even bonds (dt/2). Jumps on bonds enclose the odd bonds.
 
+    A term may also name its sites, as (operator, coefficient, sites), with a list of tuples and a coefficient
+    for each if need be. An operator of the size of the whole chain stands once. Such a chain, or one with a
+    `lattice` or unequal sites, takes its parts for dt/2 and then in reverse, which is second order too.
+
     Args:
         size: The number of sites.
         hamiltonian: A list of pairs (operator, coefficient). A TeNPy model may stand for the list, or in
@@ -45,8 +57,9 @@ class Chain(Model):
             Jordan-Wigner string.
         initial: A string of levels such as "0101", one vector for each site, shape (size, d), a whole
             vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`.
-        dimension: The levels d of a site.
+        dimension: The levels d of a site, or one number for each site.
         periodic: Whether a bond joins the last site to the first.
+        lattice: The pairs of sites that are its bonds, such as `lattices.ladder(4)`. By default a line.
         time: When the evolution ends.
         dt: The length of a step.
         breakpoints: Further times at which a step ends, such as the edges of a pulse.
@@ -60,20 +73,30 @@ class Chain(Model):
     >>> spin = ur.Chain(size=1, jumps=[("Z", 0.5)], initial=[[1, 1]], time=1)
     >>> ur.simulate(spin, engine=ur.DensityMatrix(), observables="X").mean["X"].values.round(4)
     array([[0.3679]])
+
+    An excitation hops between the ends of a chain, which a term joins:
+
+    >>> hops = [("XX", 0.5, [(0, 3)]), ("YY", 0.5, [(0, 3)])]
+    >>> ends = ur.Chain(size=4, hamiltonian=hops, initial="1000", time=3.14159 / 2)
+    >>> ur.simulate(ends, engine=ur.DensityMatrix(), observables="Z").mean["Z"].values.round(4)
+    array([[ 1.,  1.,  1., -1.]])
     """
 
     size: int
     hamiltonian: Any = ()  # Terms, or a TeNPy model
     jumps: Terms = ()
     initial: Pure = None
-    dimension: int = 2
+    dimension: Any = 2  # a tuple only if the sites differ
     periodic: bool = False
+    lattice: Sequence[Sequence[int]] | None = None
     time: float
     dt: float = 0.05
     breakpoints: Sequence[float] = ()
     tensors: Tensors = field(init=False, repr=False)
     tenpy_sites: TenpySites | None = field(init=False, repr=False)
     grid: Reals = field(init=False, repr=False)
+    general: bool = field(init=False, repr=False)
+    _lattice: Supports | None = field(init=False, repr=False)  # the given one, or a TeNPy model's own
     _hamiltonian: list[Term] = field(init=False, repr=False)
     _jumps: list[Term] = field(init=False, repr=False)
 
@@ -83,28 +106,43 @@ class Chain(Model):
         middles = (grid[:-1] + grid[1:]) / 2
         if self.time == 0:  # with no step, the terms are still read once
             middles = grid
-        terms = [each for term in self.hamiltonian for each in self._expanded(term, middles)]
+        terms, lattice = self._expanded(middles)
         tensors = tensors_of("initial", self.initial, self.size, self.dimension)
         sites = TenpySites.of(*self.hamiltonian, self.initial)
+        general = lattice is not None or has_unequal_sites(self)
+        general = general or any(needs_sites(term, self.dimension) for term in [*terms, *self.jumps])
+        checks.set_fields(
+            self, grid=grid, tensors=tensors, tenpy_sites=sites, general=general, _lattice=lattice
+        )
+        if general:
+            self._read_general_terms(terms, middles)
+            return
         hamiltonian = tabulate("hamiltonian", terms, self.size, self.dimension, self.periodic, middles, sites)
         jumps = tabulate("jumps", self.jumps, self.size, self.dimension, self.periodic, middles, sites)
         check_hamiltonian(hamiltonian)
-        check_jumps(jumps)
+        check_jumps(jumps, middles)
         if sites and sites.parities.any():
             fermions.check_hamiltonian(hamiltonian, sites.parities, self.periodic)
             jumps = fermions.marked(jumps, hamiltonian, tensors, sites.parities, self.periodic)
-        checks.set_fields(
-            self, grid=grid, tensors=tensors, tenpy_sites=sites, _hamiltonian=hamiltonian, _jumps=jumps
-        )
+        checks.set_fields(self, _hamiltonian=hamiltonian, _jumps=jumps)
+
+    def _read_general_terms(self, terms: Terms, times: Reals) -> None:
+        layout = Layout(shape_of(self), self.pairs, self.tenpy_sites)
+        hamiltonian = layout.tabulate("hamiltonian", terms, times)
+        jumps = layout.tabulate("jumps", self.jumps, times)
+        check_jumps(jumps, times)
+        checks.set_fields(self, _hamiltonian=hamiltonian, _jumps=jumps)
+        self._lattice_splitting.check()
 
     def _check_arguments(self) -> None:
         terms = self.hamiltonian
         if foreign.is_tenpy_model(terms):
             terms = [terms]
+        size = checks.integer("size", self.size, 1)
         checks.set_fields(
             self,
-            size=checks.integer("size", self.size, 1),
-            dimension=checks.integer("dimension", self.dimension, 2),
+            size=size,
+            dimension=checked_dimension(self.dimension, size),
             periodic=checks.flag("periodic", self.periodic),
             hamiltonian=as_terms("hamiltonian", terms),
             jumps=as_terms("jumps", self.jumps),
@@ -112,16 +150,69 @@ class Chain(Model):
             dt=checks.real("dt", self.dt, 0),
             breakpoints=tuple(checks.real("a breakpoint", t, 0) for t in checks.listed(self.breakpoints)),
         )
+        if self.lattice is not None:
+            if self.periodic:
+                raise ValueError("lattice lists all the bonds, so leave out periodic. Or use lattices.ring.")
+            checks.set_fields(self, lattice=supports.checked_lattice(self.lattice, size))
+        if has_unequal_sites(self) and TenpySites.of(*self.hamiltonian, self.initial):
+            raise ValueError(
+                "TeNPy's models and states need sites of one dimension. Give matrices and vectors."
+            )
 
-    def _expanded(self, term: Any, times: Reals) -> Terms:
-        """Return the terms of a TeNPy model, or else the one term as it is."""
-        if not foreign.is_tenpy_model(term):
-            return [term]
-        if self.periodic:
-            raise ValueError("a TeNPy model gives an open chain, and periodic is True.")
-        terms = from_tenpy.hamiltonian(term, self.size, self.dimension, times)
-        # These are in our order of levels for sure. As arrays they might be suspected of TeNPy's.
-        return [(np.asarray(matrix).tolist(), coefficient) for matrix, coefficient in terms]
+    def _expanded(self, times: Reals) -> tuple[Terms, Any]:
+        """Return the terms, with those of each TeNPy model in its place, and the lattice if there is one."""
+        terms: list[Any] = []
+        on_line: list[int] = []  # the indices of TeNPy's terms on nearest neighbours
+        pairs: set[Sites] = set()
+        has_longer_couplings = False
+        for given in self.hamiltonian:
+            if not foreign.is_tenpy_model(given):
+                terms.append(given)
+                continue
+            if self.periodic:
+                raise ValueError("a TeNPy model gives its own bonds, and periodic is True.")
+            own: Terms
+            try:
+                own = from_tenpy.hamiltonian(given, self.size, self.dimension, times)
+                on_line += range(len(terms), len(terms) + len(own))
+                pairs.update(bonds(self.size, periodic=False))
+            except from_tenpy.LongerCouplings:
+                own = tenpy_couplings.terms(given, supports.MOST_LEVELS)
+                pairs.update((sites[0], sites[-1]) for *_, places in own for sites in places if sites[1:])
+                has_longer_couplings = True
+            # These are in our order of levels for sure. As arrays they might be suspected of TeNPy's.
+            terms += [(np.asarray(matrix).tolist(), *rest) for matrix, *rest in own]
+        lattice = self.lattice
+        if lattice is None and has_longer_couplings:
+            lattice = tuple(sorted(pairs))
+        if lattice is not None:
+            for index in on_line:
+                terms[index] = (*terms[index], bonds(self.size, periodic=False))
+        return terms, lattice
+
+    @property
+    def pairs(self) -> Supports:
+        """The sites of each bond, in the order of a coefficient's entries and of a result's dim `bond`."""
+        if self._lattice is None:
+            return bonds(self.size, self.periodic)
+        return self._lattice
+
+    @property
+    def largest_operator(self) -> int:
+        """The most levels on which a gate or a channel of its steps acts."""
+        if not self.general:
+            return self.dimension ** min(self.size, 2)
+        return max([*shape_of(self), *(len(term.operator) for term in self._hamiltonian + self._jumps)])
+
+    def with_steps(self, dt: float, breakpoints: Sequence[float]) -> Self:
+        """Return the same chain with other steps, for which its input is read again."""
+        if not _same(self, replace(self)):
+            raise ValueError(
+                "the chain's input no longer gives the chain that was made, so it cannot be repeated with "
+                "other steps. Has an array changed, or a variable that a function of time uses? "
+                "Does one draw random numbers?"
+            )
+        return replace(self, dt=dt, breakpoints=breakpoints)
 
     def channels(self, time: float = 0.0) -> tuple[Channel, ...]:
         """Return each site's channel for half a step, exp(Σ γ D[L] dt/2). It acts twice in the step.
@@ -173,11 +264,29 @@ class Chain(Model):
         return self._steps
 
     @cached_property
-    def _splitting(self) -> Splitting:
+    def mean_steps(self) -> Sequence[Step]:
+        """The same maps as `steps`, for a density matrix. Large channels have any Kraus set that is quick."""
+        if self.largest_operator <= FEW_LEVELS or type(self) is not Chain:
+            return self.steps()
+        splitting = replace(self._splitting, channel_of=partial(jump_channel, by_blocks=True, any_set=True))
+        return splitting.steps(splitting.noise())
+
+    @property
+    def _durations(self) -> list[float]:
         # Equal steps must be equal to the last bit, to share their gates and channels.
         lengths = np.diff(self.grid)
         is_whole = np.isclose(lengths, self.dt, rtol=1e-9, atol=0)
-        durations = np.where(is_whole, self.dt, lengths).tolist()
+        return np.where(is_whole, self.dt, lengths).tolist()
+
+    @cached_property
+    def _lattice_splitting(self) -> LatticeSplitting:
+        return LatticeSplitting(shape_of(self), self._hamiltonian, self._jumps, self._durations)
+
+    @cached_property
+    def _splitting(self) -> Splitting | LatticeSplitting:
+        if self.general:
+            return self._lattice_splitting
+        durations = self._durations
         return Splitting(self.size, self.dimension, self.periodic, self._hamiltonian, self._jumps, durations)
 
     @cached_property
@@ -187,6 +296,16 @@ class Chain(Model):
     @cached_property
     def _steps(self) -> list[Step]:
         return self._splitting.steps(self._noise)
+
+
+def _same(first: Chain, second: Chain) -> bool:
+    def arrays(chain: Chain) -> list[Any]:
+        of_terms = [(term.operator, term.values, term.supports) for term in chain._hamiltonian + chain._jumps]
+        return [*chain.tensors, *(array for own in of_terms for array in own)]
+
+    one = arrays(first)
+    other = arrays(second)
+    return len(one) == len(other) and all(map(np.array_equal, one, other))
 
 
 def _grid(time: float, dt: float, breakpoints: Sequence[float]) -> Reals:

@@ -47,12 +47,13 @@ def roughness(chain: Chain) -> Roughness:
     if not driven:
         commutators, scales = _commutators(chain, 0)
         return Roughness(lengths.max() ** 2 * commutators * scales, time=0.0)
-    steps = _sampled_steps(chain)
+    steps = sampled_steps(chain)
     # (step, site): how far the coefficients stray from their value in the middle, and how large they are.
-    changes = np.zeros((3, len(steps), chain.size))
+    drives = np.zeros((3, len(steps), chain.size))
     for term in driven:
-        changes += _changes(chain, term, steps)
-    bends, slopes, sizes = changes
+        own = changes(chain, term, steps)
+        drives[:, :, : own.shape[2]] += own  # an open chain has a bond fewer than sites
+    bends, slopes, sizes = drives
     areas = sizes * lengths[steps, None]
     chosen = {0, len(steps) // 2, len(steps) - 1}
     chosen |= {table.max(axis=1).argmax() for table in (bends, slopes, sizes, areas)}
@@ -65,7 +66,7 @@ def roughness(chain: Chain) -> Roughness:
     return Roughness(rates.max(axis=0), time=float(chain.grid[worst_step]))
 
 
-def _sampled_steps(chain: Chain) -> Matrix:
+def sampled_steps(chain: Chain) -> Matrix:
     """Return evenly spread steps, and some that start at a breakpoint, where a pulse may hide."""
     count = len(chain.grid) - 1
     spread = np.linspace(0, count - 1, min(count, MOST_SAMPLES)).round().astype(int)
@@ -73,8 +74,8 @@ def _sampled_steps(chain: Chain) -> Matrix:
     return np.union1d(spread, pulses[pulses < count])
 
 
-def _changes(chain: Chain, term: Term, steps: Matrix) -> Reals:
-    """Return a term's bend, slope and size, with dims (3, step, site).
+def changes(chain: Chain, term: Term, steps: Matrix) -> Reals:
+    """Return a term's bend, slope and size, with dims (3, step, place).
 
     It is read at the two Gauss points, whose irrational places in the step no drive can keep time with.
     """
@@ -91,9 +92,7 @@ def _changes(chain: Chain, term: Term, steps: Matrix) -> Reals:
         norm = norm**2
     bend = (early + late) / 2 - middle
     slope = (late - early) / 2
-    changes = 2 * norm * np.abs([bend, slope, middle])
-    missing_bonds = chain.size - changes.shape[2]
-    return np.pad(changes, ((0, 0), (0, 0), (0, missing_bonds)))
+    return 2 * norm * np.abs([bend, slope, middle])
 
 
 def _commutators(chain: Chain, step: int) -> tuple[Reals, Reals]:

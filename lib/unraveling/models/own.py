@@ -199,7 +199,8 @@ class OwnModel(Model):
 def row_of_tensors(name: str, tensors: Iterable[Any], size: int, dimension: int) -> Tensors:
     """Return a complex tensor (left, site, right) for each site, with bonds that fit."""
     row = tuple(checks.array(name, tensor) for tensor in tensors)
-    if len(row) != size or any(tensor.ndim != 3 or tensor.shape[1] != dimension for tensor in row):
+    levels = np.broadcast_to(dimension, size).tolist()
+    if any(tensor.ndim != 3 for tensor in row) or [tensor.shape[1] for tensor in row] != levels:
         raise ValueError(f"{name} must be {size} arrays of shape (left, {dimension}, right).")
     left_bonds = [tensor.shape[0] for tensor in row]
     right_bonds = [tensor.shape[2] for tensor in row]

@@ -22,6 +22,10 @@ class Piece:
     noisy: bool = True
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.whole.dimension,) * len(self.sites)
+
+    @property
     def periodic(self) -> bool:
         return self.whole.periodic and len(self.sites) >= min(self.whole.size, 3)
 

@@ -4,14 +4,15 @@ Paper: Supplement, "Trotterization of Lindblad equation", which splits to first 
 Book: Eq. :eq:`splitting`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 
 from unraveling.channels.channel import Channel
 from unraveling.channels.lindblad import jump_channel
-from unraveling.channels.operators import Operators, Sites, exponential
+from unraveling.channels.operators import Operators, Reals, Sites, exponential
 from unraveling.models.fermions import with_strings
 from unraveling.models.fusion import fused
 from unraveling.models.model import Layer, Noise, Operation, Stage, Step, bonds
@@ -31,6 +32,7 @@ class Splitting:
     hamiltonian: list[Term]
     jumps: list[Term]
     durations: list[float]
+    channel_of: Callable[[Operators, Reals], Channel] = field(default=jump_channel)
 
     @cached_property
     def supports(self) -> tuple[Sites, ...]:
@@ -150,7 +152,7 @@ class Splitting:
 
         @cache
         def channel(strengths: tuple[float, ...]) -> Channel:
-            return jump_channel(jumps, np.array(strengths))
+            return self.channel_of(jumps, np.array(strengths))
 
         result: list[Channels] = []
         for k, dt in enumerate(self.durations):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from unraveling import checks, foreign
 from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.interop import from_tenpy
+from unraveling.models.levels import unequal_tensors
 from unraveling.tensors import Tensors
 
 Pure = str | Sequence[ArrayLike] | ArrayLike | None  # or a TeNPy MPS
@@ -20,6 +21,8 @@ def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
     `state` is a string or list of levels, a list of one-site vectors, a whole vector with site 0 the most
     significant, or a TeNPy MPS. None is |0…0⟩.
     """
+    if isinstance(dimension, tuple):
+        return unequal_tensors(name, state, dimension)
     if foreign.is_tenpy_mps(state):
         return from_tenpy.tensors(name, state, size, dimension)
     if state is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from inspect import signature
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from unraveling.interop.tenpy_sites import Parities, TenpySites, is_pauli_letter
 from unraveling.models.model import bonds
 
 Coefficient = ArrayLike | Callable[[float], ArrayLike]
-Terms = Sequence[tuple[str | ArrayLike, Coefficient]]
+Terms = Sequence[Any]  # each (operator, coefficient), or (operator, coefficient, sites)
 
 
 class Term(NamedTuple):
@@ -26,6 +26,7 @@ class Term(NamedTuple):
     function: Callable[[float], ArrayLike] | None = None  # that gave the values, if they depend on time
     is_pauli: bool = False  # given as letters, and so a spin operator even among fermions
     parities: Parities | None = None  # of all sites' levels, if the operator takes a Jordan-Wigner string
+    supports: tuple[Sites, ...] = ()  # in a general chain, the sites of each of its places
 
     @property
     def has_string(self) -> bool:
@@ -44,10 +45,14 @@ def places(width: int, size: int, periodic: bool) -> tuple[Sites, ...]:
 
 
 def as_terms(kind: str, terms: Terms | None) -> Terms:
-    """Return a user's collection of terms as a tuple."""
+    """Return a user's collection of terms as a tuple. A bare `Qobj` has the coefficient 1, as in QuTiP."""
+    if foreign.is_qobj(terms):
+        terms = [terms]
     if isinstance(terms, str | Mapping) or not isinstance(terms, Iterable | None):
         raise ValueError(f"{kind} must be a list of (operator, number) pairs, not {terms!r}.")
-    return () if terms is None else tuple(terms)
+    if terms is None:
+        return ()
+    return tuple((term, 1.0) if foreign.is_qobj(term) else term for term in terms)
 
 
 def tabulate(
@@ -62,24 +67,36 @@ def tabulate(
     """Evaluate (operator, coefficient) pairs at `times`."""
     table = []
     for index, term in enumerate(terms):
-        name = f"{kind}[{index}]"
-        if not isinstance(term, tuple | list) or len(term) != 2:
-            raise ValueError(f"{name} must be a pair such as ('Z', 0.5), not {term!r}.")
+        name = name_of(kind, index, term)
         operator, coefficient = term
-        if isinstance(operator, str):
-            name += f" ({operator!r})"
         matrix, width = read_operator(f"the operator of {name}", operator, dimension, sites)
         count = size if width == 1 else len(bonds(size, periodic))
-        if callable(coefficient):
-            _check_function(name, coefficient)
-            function = coefficient
-            rows = [_row(f"{name} at t = {t:g}", function(t), width, count) for t in times.tolist()]
-        else:
-            function = None
-            rows = [_row(name, coefficient, width, count)]
+        values, function = evaluated(name, coefficient, "site" if width == 1 else "bond", count, times)
         is_pauli = is_pauli_letters(operator, dimension)
-        table.append(Term(name, matrix, width, np.array(rows), function, is_pauli))
+        table.append(Term(name, matrix, width, values, function, is_pauli))
     return table
+
+
+def name_of(kind: str, index: int, term: Any) -> str:
+    """Return what messages call a user's term, if it has the form of one."""
+    name = f"{kind}[{index}]"
+    if not isinstance(term, tuple | list) or len(term) not in (2, 3):
+        raise ValueError(
+            f"{name} must be a pair such as ('Z', 0.5), or have its sites too: ('ZZ', 0.5, [(0, 2)]). "
+            f"It is {term!r}."
+        )
+    return f"{name} ({term[0]!r})" if isinstance(term[0], str) else name
+
+
+def evaluated(
+    name: str, coefficient: Coefficient, place: str, count: int, times: Reals
+) -> tuple[Matrix, Callable[[float], ArrayLike] | None]:
+    """Return a coefficient at each time and place, and the function that gave it, if one did."""
+    if not callable(coefficient):
+        return np.array([_row(name, coefficient, place, count)]), None
+    _check_function(name, coefficient)
+    rows = [_row(f"{name} at t = {t:g}", coefficient(t), place, count) for t in times.tolist()]
+    return np.array(rows), coefficient
 
 
 def _check_function(name: str, function: Callable[..., object]) -> None:
@@ -98,11 +115,10 @@ def _check_function(name: str, function: Callable[..., object]) -> None:
         ) from None
 
 
-def _row(name: str, coefficient: object, width: int, count: int) -> Matrix:
+def _row(name: str, coefficient: object, place: str, count: int) -> Matrix:
     """Return a coefficient on each of `count` sites or bonds."""
     values = checks.array(f"the coefficient of {name}", coefficient)
     if values.shape not in ((), (count,)):
-        place = "site" if width == 1 else "bond"
         raise ValueError(
             f"{name} has coefficients of shape {values.shape}, but needs one number, "
             f"or one for each of the {count} {place}s."
@@ -125,13 +141,18 @@ def _is_hermitian_alone(term: Term) -> bool:
     return not term.values.imag.any() and is_hermitian(term.operator)
 
 
-def check_jumps(terms: list[Term]) -> None:
-    """Refuse a rate that is complex or negative."""
+def check_jumps(terms: list[Term], times: Reals) -> None:
+    """Refuse a rate that is complex or negative at one of the `times` for which it was read."""
     for term in terms:
-        wrong = term.values[(term.values.imag != 0) | (term.values.real < 0)].tolist()
-        if wrong:
-            rate = wrong[0] if wrong[0].imag else wrong[0].real
-            raise ValueError(f"{term.name} has the rate {rate:g}, but a rate must be real and not negative.")
+        wrong = np.argwhere((term.values.imag != 0) | (term.values.real < 0))
+        if len(wrong):
+            step, place = wrong[0]
+            value = complex(term.values[step, place])
+            rate = value if value.imag else value.real
+            when = f" at t = {times[step]:g}" if term.function else ""
+            raise ValueError(
+                f"{term.name} has the rate {rate:g}{when}, but a rate must be real and not negative."
+            )
 
 
 def total(terms: list[Term], step: int) -> Matrix:

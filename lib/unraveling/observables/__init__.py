@@ -13,6 +13,7 @@ from unraveling.models.own import options
 from unraveling.observables import paulis
 from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.entropies import I3, Entropy, EntropyProfile
+from unraveling.observables.expectation import on_all_sites
 from unraveling.observables.local import Local
 from unraveling.observables.mixed import LeastEigenvalue, OperatorEntropy
 from unraveling.observables.observable import Observable
@@ -112,7 +113,7 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
         return pauli_operator
     if callable(request) and not foreign.is_qutip(request) and not foreign.is_qiskit(request):
         return Function(request)
-    return Local.on(model, name, request)  # type: ignore[arg-type]
+    return on_all_sites(model, name, request) or Local.on(model, name, request)  # type: ignore[arg-type]
 
 
 def _from_text(name: str, text: str, model: Model) -> Observable:

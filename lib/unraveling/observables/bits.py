@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from unraveling import checks
 from unraveling.channels.operators import Reals
+from unraveling.models.levels import shape_of
 from unraveling.models.model import Model
 from unraveling.models.own import options
 from unraveling.observables.observable import Observable, Snapshot
@@ -74,11 +75,14 @@ class Probability(Observable):
 
     def check(self, model: Model) -> None:
         count = len(_readout(model))
-        levels = [str(level) for level in range(model.dimension)]
+        levels = [str(level) for level in range(max(shape_of(model)))]
         if not isinstance(self.bits, str) or len(self.bits) != count or not set(self.bits) <= set(levels):
             raise ValueError(
                 f"bits must be a string of {count} digits from 0 to {levels[-1]}, not {self.bits!r}."
             )
+        for (site, errors), bit in zip(_readout(model).items(), self.bits, strict=True):
+            if int(bit) >= len(errors):
+                raise ValueError(f"bits has the digit {bit} for site {site}, which has {len(errors)} levels.")
 
     def measure(self, state: Snapshot, model: Model) -> float:
         effects = {}  # on each site, the operator whose expectation is the probability of its bit
@@ -91,4 +95,5 @@ def _readout(model: Model) -> dict[int, Reals]:
     """Return P[level, reported level] for each measured site, in the order of the bits."""
     errors = options(model).readout or {}
     sites = options(model).measured or range(model.size)
-    return {site: errors.get(site, np.eye(model.dimension)) for site in sites}
+    shape = shape_of(model)
+    return {site: errors.get(site, np.eye(shape[site])) for site in sites}

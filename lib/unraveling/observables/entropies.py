@@ -12,6 +12,7 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.channels.operators import Reals
+from unraveling.models.levels import has_unequal_sites
 from unraveling.models.model import Model
 from unraveling.observables.observable import Observable, Snapshot, States
 
@@ -182,6 +183,8 @@ class I3(Renyi):
     def check(self, model: Model) -> None:
         if model.size % 4:
             raise ValueError(f"I3 needs four equal quarters, and size {model.size} is not a multiple of 4.")
+        if self.method != "exact" and has_unequal_sites(model):
+            raise ValueError('I3 can be estimated only on sites of one dimension. Use method="exact".')
         if self.offset and not model.periodic:
             raise ValueError("the quarters of I3 can have an offset only on a ring: periodic=True.")
 

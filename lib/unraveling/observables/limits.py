@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.observables.bits import Probability
+from unraveling.observables.expectation import Expectation
 from unraveling.observables.fermions import FermionCorrelation
 from unraveling.observables.local import Local
 from unraveling.observables.observable import Observable
@@ -36,6 +37,8 @@ def limits(observable: Observable) -> Limits | None:
     # The types must match exactly, since a subclass may measure anything.
     if type(observable) is Local:
         return _spectrum([observable.operator])
+    if type(observable) is Expectation:
+        return _spectrum([np.asarray(observable.operator)])
     if type(observable) is Product:
         return _spectrum([np.asarray(operator) for operator in observable.operators])
     if type(observable) is Correlation:

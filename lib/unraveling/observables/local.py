@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from unraveling.channels.operators import Matrix, Sites, is_hermitian
-from unraveling.interop.tenpy_sites import read_operator
+from unraveling.interop.tenpy_sites import is_pauli_letters, read_operator
+from unraveling.models.chain import Chain
 from unraveling.models.model import Model
 from unraveling.models.own import options
+from unraveling.models.supports import check_no_string_within
 from unraveling.models.terms import places
 from unraveling.observables import fermions
 from unraveling.observables.observable import Observable, Snapshot
@@ -31,6 +33,9 @@ class Local(Observable):
         parities = fermions.parities_of(model)
         if parities is not None:
             fermions.check_even(name, [operator], [matrix], parities)
+            on_lattice = width == 2 and isinstance(model, Chain) and model.general
+            if on_lattice and not is_pauli_letters(operator, model.dimension):
+                check_no_string_within(name, matrix, model.pairs, parities)  # type: ignore[attr-defined]
         return cls(matrix, width)
 
     def coordinates(self, model: Model) -> dict[str, Sequence[int]]:
@@ -42,4 +47,6 @@ class Local(Observable):
         return values.real if is_hermitian(self.operator) else values
 
     def _supports(self, model: Model) -> Sequence[Sites]:
+        if self.width == 2 and isinstance(model, Chain):
+            return model.pairs
         return places(self.width, model.size, model.periodic)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.operators import Matrix, is_hermitian
 from unraveling.interop.tenpy_sites import read_operator
+from unraveling.models.levels import shape_of
 from unraveling.models.model import Model
 from unraveling.models.own import options
 from unraveling.observables import fermions
@@ -65,7 +66,8 @@ class Product(Observable):
         elif count == model.size:
             sites = tuple(range(count))
         given = list(self.operators)
-        matrices = [_on_a_site(self.name, each, model) for each in given]
+        placed = zip(given, sites or [None] * count, strict=True)
+        matrices = [_on_a_site(self.name, each, model, site) for each, site in placed]
         parities = fermions.parities_of(model)
         if parities is not None and (sites or fermions.check_even(self.name, given, matrices, parities)):
             if model.periodic and not sites:
@@ -192,10 +194,11 @@ class Correlation(Observable):
         return values
 
 
-def _on_a_site(name: str, operator: Any, model: Model) -> Matrix:
-    """Return a user's operator as a matrix on one site."""
+def _on_a_site(name: str, operator: Any, model: Model, site: int | None = None) -> Matrix:
+    """Return a user's operator as a matrix on one site, or on any if none is named."""
+    dimension = model.dimension if site is None else shape_of(model)[site]
     sites = options(model).tenpy_sites
-    matrix, width = read_operator(f"each operator of {name}", operator, model.dimension, sites)
+    matrix, width = read_operator(f"each operator of {name}", operator, dimension, sites)
     if width != 1:
         raise ValueError(f"each operator of {name} must act on one site.")
     return matrix

@@ -15,16 +15,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from unraveling import checks, observables
 from unraveling.channels.operators import Reals
-from unraveling.engines.engine import Engine
+from unraveling.engines.engine import Engine, StepSource
 from unraveling.engines.sampler import Sampler
 from unraveling.models import own
+from unraveling.models.levels import has_unequal_sites
 from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
 from unraveling.runs.recorder import Recorder, stacked
 from unraveling.runs.store import corrections, identity
-from unraveling.runs.times import nearest_steps, recording_times
+from unraveling.runs.times import meeting, nearest_steps, recording_times, wanted_times
 from unraveling.schemes import own as own_scheme
 from unraveling.schemes.named import resolve
 from unraveling.schemes.scheme import Scheme
@@ -67,10 +68,17 @@ class Job:
         axes: Sequence[str] = (),
     ) -> Job:
         """Return the job, or raise ValueError before any work starts."""
+        wanted = wanted_times(times)
+        model = meeting(model, wanted)
         runnable = own.checked(model)
         if not isinstance(engine, Engine):
             raise ValueError(
                 f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
+            )
+        if has_unequal_sites(runnable) and not engine.unequal_sites:
+            raise ValueError(
+                f"{type(engine).__name__} needs sites of one dimension, and these have "
+                f"{runnable.dimension}. Use StateVector() or DensityMatrix()."
             )
         engine.check(runnable)
         if requests is None:
@@ -80,7 +88,7 @@ class Job:
             scheme=resolve(scheme),
             engine=engine,
             observables=observables.resolve(requests, model),
-            times=recording_times(times, runnable.grid),
+            times=recording_times(wanted, runnable.grid),
             seed=checks.integer("seed", seed, 0),
             keep_states=checks.flag("keep_states", keep_states),
             axes=tuple(map(str, axes)),
@@ -95,7 +103,7 @@ class Job:
         state = self.engine.start(self.runnable, self.sampler)
         self.recorder.check_axes(state, self.seed)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
-        steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
+        steps = iter(self.step_source(generator(self.seed, trajectory, Stream.GATES)))
         outcome_rng = generator(self.seed, trajectory, Stream.OUTCOMES)
         grid = self.runnable.grid
         step = Step(())
@@ -164,6 +172,10 @@ class Job:
             return self.runnable
         regrouped = own_scheme.checked(self.scheme).regroup(self.runnable)
         return own.checked(regrouped)
+
+    @cached_property
+    def step_source(self) -> StepSource:
+        return self.engine.step_source(self.grouped)
 
     @cached_property
     def sampler(self) -> Sampler:

@@ -53,10 +53,12 @@ def simulate(
         observables: A list of Pauli strings, names such as "entropy" and "I3", observable objects and
             functions of the state; or a dict from names to those or to matrices.
             By default the half-chain (operator) entropy.
-        times: When to record, by default at the end. A circuit's time counts layers.
+        times: When to record, by default at the end. A circuit's time counts layers. A chain ends a step at
+            each of these times.
         trajectories: How many to sample: by default 100, or with a `target` up to 100,000.
             A density engine runs once, unless the gates are random.
-        seed: Trajectory k depends on this and on k alone, not on the workers or on `times`.
+        seed: Trajectory k depends on this and on k alone, not on the workers, nor on `times` at which
+            steps end anyway.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.
         workers: How many of those processes: by default one for each core, as far as memory allows.
             With 1 the run stays in this process. In a worker of your own pool it is 1 by default.

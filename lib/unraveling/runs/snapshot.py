@@ -1,5 +1,6 @@
 """The state as a user's own observable sees it. Each question is checked before an engine answers it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from unraveling import checks
-from unraveling.channels.operators import Matrix, Reals, pauli, square
+from unraveling.channels.operators import Matrix, Reals, Sites, pauli, square
 from unraveling.engines.engine import Engine
+from unraveling.models.levels import shape_of
 from unraveling.models.model import Model
 from unraveling.models.own import row_of_tensors
 from unraveling.observables.observable import Observable, Snapshot
@@ -50,17 +52,20 @@ class CheckedSnapshot:
             return np.empty(0, complex)
         if len(set(map(len, places))) > 1:
             raise ValueError(f"{self._who} asks for one operator on supports of different lengths.")
-        return self._state.expectation(self._operator(operator, len(places[0])), places)
+        return self._state.expectation(self._operator(operator, places), places)
 
     def product(self, operators: Mapping[int, Any]) -> complex:
         if not operators:
             return 1 + 0j
-        matrices = [self._operator(operator, 1) for operator in operators.values()]
-        return self._state.product(dict(zip(self._sites(list(operators)), matrices, strict=True)))
+        placed = zip(self._sites(list(operators)), operators.values(), strict=True)
+        return self._state.product({site: self._operator(operator, [(site,)]) for site, operator in placed})
 
     def correlations(self, first: str | ArrayLike, site: int, second: str | ArrayLike) -> Matrix:
         (site,) = self._sites([site])
-        values = self._state.correlations(self._operator(first, 1), site, self._operator(second, 1))
+        later = [(other,) for other in range(site + 1, self._model.size)] or [(site,)]
+        values = self._state.correlations(
+            self._operator(first, [(site,)]), site, self._operator(second, later)
+        )
         return np.array(list(values), complex)
 
     def sample(self, uniforms: ArrayLike) -> NDArray[np.intp]:
@@ -96,9 +101,13 @@ class CheckedSnapshot:
     def _sites(self, sites: Any) -> tuple[int, ...]:
         return checks.sites(f"the sites of {self._who}", sites, self._model.size)
 
-    def _operator(self, operator: str | ArrayLike, width: int) -> Matrix:
+    def _operator(self, operator: str | ArrayLike, supports: list[Sites]) -> Matrix:
         matrix = pauli(operator) if isinstance(operator, str) else operator
-        return square(f"an operator of {self._who}", matrix, self._model.dimension**width)
+        levels = shape_of(self._model)
+        shape, *others = {tuple(levels[site] for site in sites) for sites in supports}
+        if others:
+            raise ValueError(f"{self._who} asks for one operator on sites that differ in dimension.")
+        return square(f"an operator of {self._who}", matrix, math.prod(shape))
 
     def _check_room(self, question: str) -> None:
         """A tensor network must form the whole state for this, and would fill the memory in trying."""

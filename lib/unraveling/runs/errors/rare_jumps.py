@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Reals, Sites
 from unraveling.engines.density import DensityMatrix
+from unraveling.models.levels import shape_of, total_levels
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.limits import Limits, constants, limits
 from unraveling.runs.errors.sampling import standard_error
@@ -97,7 +98,7 @@ class Suspects:
                 ends = limits(observable)
                 if ends and name in samples:
                     self.limits[name] = ends
-        few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
+        few_entries = max(shape_of(model)) <= MOST_LEVELS and total_levels(model) ** 2 <= MOST_ENTRIES
         self.small = few_entries and job.stops[-1] <= MOST_STEPS
 
     def sem(self, name: str) -> Reals:
@@ -175,7 +176,7 @@ def _channels(layers: Sequence[Layer | Operation]) -> Iterator[tuple[Sites, Chan
 
 def _chance(job: Job, channel: Channel) -> float:
     """Return the most that all outcomes but the commonest can have, in any state."""
-    if isinstance(job.scheme, Fixed) and channel.dimension == job.model.dimension:
+    if isinstance(job.scheme, Fixed) and channel.dimension in shape_of(job.model):
         kraus = job.scheme.kraus(channel)
     else:
         kraus = channel.minimal().kraus

@@ -2,6 +2,7 @@
 
 Commutators say where the step is roughest, and clear it if even there it is fine. Otherwise a piece of
 three sites from that place is evolved with the step and with a finer one, and the two are compared.
+A general chain is judged likewise, by `cluster_trial.py`.
 """
 
 import math
@@ -14,17 +15,17 @@ from unraveling.channels.operators import Sites
 from unraveling.models.chain import MOST_STEPS, Chain
 from unraveling.models.commutators import Roughness, roughness
 from unraveling.models.pieces import Piece
+from unraveling.runs.errors.cluster_trial import MOST_PLACES, cluster_trials
 from unraveling.runs.errors.step_trial import MOST_LEVELS, Trial
 
 # Errors are trace norms on two neighbours. Each bounds that of any observable there whose norm is 1.
 DOUBTFUL_ERROR = 0.04
 GOOD_ERROR = 0.005  # what a proposed step must reach
-MOST_PLACES = 3
 LARGEST_RING = 4**6  # levels
 
 
 class StepEstimate(NamedTuple):
-    """The error of a chain's local observables, and the trials that gave it."""
+    """The error of a chain's local observables, and the trials that gave it. It is ∞ if none could."""
 
     chain: Chain
     error: float
@@ -35,6 +36,11 @@ def estimate_step(chain: Chain, end: float) -> StepEstimate:
     """Return the largest error that the step causes until the time `end`."""
     if end == 0:
         return StepEstimate(chain, 0.0)
+    if chain.general:
+        trials = cluster_trials(chain, end)
+        if trials is None:
+            return StepEstimate(chain, math.inf)
+        return StepEstimate(chain, max((trial.error(chain.dt) for trial in trials), default=0.0), trials)
     rough = roughness(chain)
     bound = float(rough.rates.max() * end)
     if bound < GOOD_ERROR:
@@ -70,6 +76,11 @@ def sufficient_step(estimate: StepEstimate) -> float | None:
 
 def step_warning(estimate: StepEstimate) -> str:
     """Return the text of a `StepWarning`."""
+    if not estimate.trials:
+        return (
+            f"the step dt = {estimate.chain.dt:g} cannot be judged before the run: the terms about one site "
+            f"of this chain span too many levels to try it on. check(result) measures its error."
+        )
     dt = sufficient_step(estimate)
     if dt:
         cure = f"dt = {dt:.15g} would do."

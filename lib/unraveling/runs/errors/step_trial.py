@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +9,9 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import dense
 from unraveling.engines.dense import Tensor
+from unraveling.engines.matrix import acted
 from unraveling.models.chain import Chain
+from unraveling.models.clusters import Cluster
 from unraveling.models.model import Layer, Operation
 from unraveling.models.pieces import Piece
 
@@ -23,17 +24,17 @@ _FINER = 256  # the reference's steps for each one of a squared piece
 class Trial:
     """A piece on its way to the time `end`. If that takes too many steps, only those about `roughest` are."""
 
-    def __init__(self, piece: Piece, end: float, roughest: float) -> None:
+    def __init__(self, piece: Piece | Cluster, end: float, roughest: float) -> None:
         self.piece = piece
         self.end = end
         self.roughest = min(roughest, end)
         self.width = len(piece.sites)
-        self.d = piece.whole.dimension
-        self._superoperator = lru_cache(8)(lambda channel: channel.superoperator)
+        self.shape = piece.shape
+        self.levels = math.prod(self.shape)
 
     def error(self, dt: float) -> float:
         """Return the largest distance, at any time, between the piece with this step and with a finer one."""
-        if self.piece.driven or self.d**self.width > SQUARED_LEVELS:
+        if self.piece.driven or self.levels > SQUARED_LEVELS:
             return self._by_stepping(dt)
         return self._by_squaring(min(dt, np.diff(self.piece.whole.grid).max()))
 
@@ -92,7 +93,7 @@ class Trial:
         """Return the states at `times`, each of which ends a step."""
         state = self._start(start)
         states = []
-        for step, wanted in zip(chain.steps(), np.isin(chain.grid[1:], times), strict=True):
+        for step, wanted in zip(chain.mean_steps, np.isin(chain.grid[1:], times), strict=True):
             state = self._advanced(state, step.layers)
             if wanted:
                 states.append(self._advanced(state, step.closing))
@@ -102,49 +103,43 @@ class Trial:
         """Return states with the legs (kets, bras, which state). Without noise there are no bras."""
         states = self.piece.states(time).astype(complex)
         if self.piece.noisy:
-            return (states[:, None] * states.conj()).reshape(*[self.d] * 2 * self.width, -1)
-        return states.reshape(*[self.d] * self.width, -1)
+            return (states[:, None] * states.conj()).reshape(*self.shape, *self.shape, -1)
+        return states.reshape(*self.shape, -1)
 
     def _advanced(self, state: Tensor, layers: Sequence[Layer | Operation]) -> Tensor:
         for layer in layers:
-            if isinstance(layer, Operation):
-                for channel, legs in layer.stages:
-                    state = self._through(state, channel, tuple(layer.sites[leg] for leg in legs))
-                continue
-            for sites, gate in zip(layer.supports, layer.gates, strict=True):
-                state = dense.act(state, gate, sites)
+            for action, sites in layer.actions():
                 if self.piece.noisy:
-                    state = dense.act(state, gate.conj(), self._bras(sites))
-            if layer.noise and self.piece.noisy:
-                for site, channel in enumerate(layer.noise.channels):
-                    state = self._through(state, channel, (site,))
+                    state = acted(state, action, sites, self._bras(sites))
+                elif not isinstance(action, Channel):
+                    state = dense.act(state, action, sites)
         return state
-
-    def _through(self, state: Tensor, channel: Channel, sites: Sites) -> Tensor:
-        return dense.act(state, self._superoperator(channel), sites + self._bras(sites))
 
     def _bras(self, sites: Sites) -> Sites:
         return tuple(site + self.width for site in sites)
 
     def _distances(self, first: list[Tensor], second: list[Tensor]) -> Reals:
         """Return for each time the trace norm on the worst pair of neighbours, for the worst state."""
-        if not self.piece.noisy and self.d**self.width > MOST_LEVELS:
+        if not self.piece.noisy and self.levels > MOST_LEVELS:
             # The distance of the whole vectors bounds it, and needs no large matrix.
             overlaps = np.abs(np.sum(np.conj(first) * second, axis=tuple(range(1, self.width + 1))))
             return 2 * np.sqrt((1 - overlaps**2).clip(0)).max(axis=1)
-        difference = self._matrices(first) - self._matrices(second)
-        pair_levels = self.d ** min(self.width, 2)
+        return self._pair_distances(self._matrices(first) - self._matrices(second))
+
+    def _pair_distances(self, difference: Tensor) -> Reals:
+        d = self.shape[0]
+        pair_levels = d ** min(self.width, 2)
         pairs = []
         for first_site in range(max(self.width - 1, 1)):
-            left_levels = self.d**first_site
-            legs = left_levels, pair_levels, self.d**self.width // pair_levels // left_levels
+            left_levels = d**first_site
+            legs = left_levels, pair_levels, self.levels // pair_levels // left_levels
             split = difference.reshape(*difference.shape[:2], *legs, *legs)  # (time, state, kets, bras)
             pairs.append(np.einsum("tsiajibj->tsab", split))
         return np.abs(np.linalg.eigvalsh(pairs)).sum(axis=-1).max(axis=(0, 2))
 
     def _matrices(self, states: list[Tensor]) -> Tensor:
         """Return density matrices with dims (time, state, row, column)."""
-        levels = self.d**self.width
+        levels = self.levels
         columns = np.moveaxis(np.array(states), -1, 1)
         if self.piece.noisy:
             return columns.reshape(*columns.shape[:2], levels, levels)

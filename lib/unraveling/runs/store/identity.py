@@ -68,7 +68,11 @@ def _state(value: Any) -> dict[str, Any]:
 
 def _chain_state(chain: Chain) -> dict[str, Any]:
     steps = np.diff(chain.grid)
-    return _options(chain, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints") | {
+    options = _options(chain, "hamiltonian", "jumps", "initial", "time", "dt", "breakpoints", "lattice")
+    if chain.general:
+        options["pairs"] = np.array(chain.pairs, int)
+        options["supports"] = [np.array(term.supports) for term in chain._hamiltonian + chain._jumps]
+    return options | {
         "steps": [len(steps), _distinct(steps)],
         "initial": _initial(chain.tensors),
         "hamiltonian": [[term.operator, _coefficients(term.values, steps)] for term in chain._hamiltonian],
@@ -126,7 +130,7 @@ def _jump(term: Term, steps: NDArray[Any]) -> list[Any]:
 
 def _initial(tensors: Tensors) -> Any:
     """A product state enters by its vectors, and any other by its tensors."""
-    if largest_bond(tensors) == 1:
+    if largest_bond(tensors) == 1 and len({tensor.shape for tensor in tensors}) == 1:
         return _distinct(np.array(tensors)[:, 0, :, 0])
     return tensors
 

@@ -83,7 +83,7 @@ def value_of(key: str, value: Any, at: Parameters, is_text: bool = False) -> Any
             return item
         case "noise" if isinstance(item, str):
             return fold(item)
-        case "initial" | "state" | "noise" | "matrix" | "times" | "breakpoints" | "cuts":
+        case "initial" | "state" | "noise" | "matrix" | "times" | "breakpoints" | "cuts" | "lattice":
             return numbers(key, value, at)
     if is_text:
         return fold(item)
@@ -148,16 +148,20 @@ def _check_agreement(what: str, arguments: dict[str, Any], at: Parameters) -> No
             raise ValueError(f"{name} is a parameter of the grid, and the {what} gives it another value.")
 
 
-def _terms(key: str, value: Any, at: Parameters) -> list[tuple[Any, Any]]:
-    """Return the pairs (operator, coefficient) of a Hamiltonian, or of jumps."""
+def _terms(key: str, value: Any, at: Parameters) -> list[tuple[Any, ...]]:
+    """Return the pairs (operator, coefficient) of a Hamiltonian, or of jumps, each with any sites."""
     is_one_pair = isinstance(value, list) and len(value) > 0 and isinstance(value[0], str)
     pairs = [value] if is_one_pair else several(value)
     for pair in pairs:
-        if not isinstance(pair, list) or len(pair) != 2:
+        if not isinstance(pair, list) or len(pair) not in (2, 3):
             raise ValueError(f'{key} must list pairs such as ["Z", 0.5], not {pair!r}.')
     return [
-        (_operator(key, operator, at), single(numbers(f"a coefficient in {key}", coefficient, at)))
-        for operator, coefficient in pairs
+        (
+            _operator(key, operator, at),
+            single(numbers(f"a coefficient in {key}", coefficient, at)),
+            *(numbers(f"a site in {key}", each, at) for each in sites),
+        )
+        for operator, coefficient, *sites in pairs
     ]
 
 

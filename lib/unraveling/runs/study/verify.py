@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling.channels.operators import Reals
+from unraveling.models.levels import shape_of
 from unraveling.observables.entropies import I3
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point
@@ -127,7 +128,7 @@ def _searches(job: Job) -> bool:
     """Say whether the scheme may meet optima that tie, so that rounding alone changes its operators."""
     if not job.engine.pure or isinstance(job.scheme, Conventional | Minimal | Rotated):
         return False
-    return not isinstance(job.scheme, Heuristic | SpinModel) or job.model.dimension > 2
+    return not isinstance(job.scheme, Heuristic | SpinModel) or max(shape_of(job.model)) > 2
 
 
 def _rounding(job: Job) -> float:

@@ -96,6 +96,11 @@ class Block(Scheme):
         >>> np.allclose(in_blocks.states[0], ur.simulate(circuit, **exact).states[0])
         True
         """
+        if isinstance(model, Chain) and model.general:
+            raise ValueError(
+                "Block needs a line or a ring of equal sites, with terms on every site or bond. "
+                "For a lattice, or terms with their own sites, use another scheme, such as 'heuristic'."
+            )
         levels = model.dimension ** min(2 * self.m, model.size, 64)
         most = windows.MOST_LEVELS if isinstance(model, Chain) else MOST_LEVELS
         if levels > most:
