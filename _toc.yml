@@ -22,6 +22,7 @@ parts:
     chapters:
       - file: notebooks/own_problem
       - file: book/simulating
+      - file: book/lattices
       - file: notebooks/extending
       - file: book/errors
       - file: book/other_tools

@@ -25,7 +25,7 @@ from support import (
     run,
 )
 from unraveling.paper.models import ising_chain
-from unraveling.schemes import resolve
+from unraveling.schemes.named import resolve
 
 ENGINES = [ur.StateVector(), ur.MPS(32), ur.DensityMatrix(), ur.MPO(100)]
 rng = np.random.default_rng(0)

@@ -118,9 +118,9 @@ MODELS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::unraveling.StepWarning")
 @pytest.mark.parametrize("name", MODELS)
 def test_every_engine_gives_the_same_trajectory_or_the_same_mean(name, monkeypatch):
+    # Judging the step and the sampling of each run would take longer than the runs.
     monkeypatch.setattr("unraveling.runs.simulate.warn_of_steps", lambda points: None)
     monkeypatch.setattr("unraveling.runs.simulate.warn", lambda points: None)
     model = MODELS[name]()
@@ -165,7 +165,6 @@ def test_a_scheme_is_told_the_true_sites_of_a_distant_jump():
         (20, lattices.ladder(10), 2 * 5 * 10),  # three gates and two swaps for a rung, there and back
         (20, lattices.all_pairs(20), 2 * 19**2),  # 2r − 1 for a site with r partners on its right
         (20, [(i, j) for i, j in lattices.all_pairs(20) if j - i <= 3], 2 * 5 * 19),
-        (20, lattices.ring(20), 2 * (19 + 2 * 18)),
     ],
 )
 def test_a_network_swaps_little(size, pairs, most_updates):
@@ -174,6 +173,12 @@ def test_a_network_swaps_little(size, pairs, most_updates):
     assert all(update.sites[1] == update.sites[0] + 1 for update in updates)
     assert len(updates) <= most_updates
     assert second is first
+
+
+@pytest.mark.parametrize(("size", "updates_for_a_site"), [(20, 3), (21, 5)])
+def test_a_ring_is_closed_by_one_trip_there_and_back(size, updates_for_a_site):
+    first, *_ = routing.routed(heisenberg(size, None, periodic=True).steps(), 2)
+    assert routing.splits_by_bond(first).total() <= updates_for_a_site * size
 
 
 def test_what_swaps_discard_is_reported_and_checked():
@@ -273,7 +278,7 @@ def test_a_study_file_takes_a_lattice_and_sites(tmp_path):
         '[model]\nkind = "chain"\nsize = 3\ntime = 0.2\nlattice = [[0, 1], [0, 2]]\n'
         'hamiltonian = [["XX", 1], ["YY", "tail", [[1, 2]]]]\n'
     )
-    data = ur.Study.from_file(tmp_path / "study.toml").run(workers=1, progress=False)
+    data = ur.load_study(tmp_path / "study.toml").run(workers=1, progress=False)
     hamiltonian = [("XX", 1), ("YY", 0.5, [(1, 2)])]
     chain = ur.Chain(size=3, time=0.2, lattice=[(0, 1), (0, 2)], hamiltonian=hamiltonian)
     expected = run(chain, engine=ur.DensityMatrix(), observables="ZZ").mean["ZZ"]

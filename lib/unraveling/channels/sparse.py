@@ -28,14 +28,18 @@ def exponential_by_blocks(jumps: Operators) -> Operators:
     """Return Kraus operators of exp Σ D[L], for jumps of shape (N, d, d)."""
     from scipy.linalg import expm
 
+    if not jumps.imag.any():  # real blocks take less time
+        jumps = jumps.real
     d = jumps.shape[-1]
     identity = np.eye(d)
     decay = (jumps.conj().mT @ jumps).sum(axis=0)  # Σ L†L
     products = [_kron(L, L.conj()) for L in jumps]
     products += [_kron(-decay / 2, identity), _kron(identity, -decay.T / 2)]
+    every = np.arange(d * d)
+    products.append(_Entries(every, every, np.zeros(d * d)))  # a lone zero has an exponential too
 
     choi = []
-    for indices, block in _blocks(_joined(products), d * d):
+    for indices, block in _blocks(_joined(products)):
         exact = expm(block)
         new, old = np.nonzero(exact)
         row, column = np.divmod(indices[new], d)
@@ -43,7 +47,7 @@ def exponential_by_blocks(jumps: Operators) -> Operators:
         choi.append(_Entries(row * d + old_row, column * d + old_column, exact[new, old]))
 
     kraus = []
-    for indices, block in _blocks(_joined(choi), d * d):
+    for indices, block in _blocks(_joined(choi)):
         weights, vectors = np.linalg.eigh(block)
         kept = weights > ROUNDING
         operators = np.zeros((kept.sum(), d * d), complex)
@@ -64,19 +68,21 @@ def _joined(matrices: list[_Entries]) -> _Entries:
     return _Entries(*map(np.concatenate, zip(*matrices, strict=True)))
 
 
-def _blocks(entries: _Entries, size: int) -> Iterator[tuple[Indices, Matrix]]:
-    """Yield each set of indices that a matrix connects, with its block. A lone zero is a block too."""
+def _blocks(entries: _Entries) -> Iterator[tuple[Indices, Matrix]]:
+    """Yield each set of indices that a matrix connects, with its block. Those with no entry are left out."""
     from scipy.sparse import coo_array, csgraph
 
-    rows, columns, values = entries
+    present, (rows, columns) = np.unique([entries.rows, entries.columns], return_inverse=True)
+    values = entries.values
+    size = len(present)
     graph = coo_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     count, labels = csgraph.connected_components(graph, directed=False)
     position = np.empty(size, np.intp)  # of each index within its block
     for indices, own in zip(_grouped(labels, count), _grouped(labels[rows], count), strict=True):
         position[indices] = np.arange(len(indices))
-        block = np.zeros((len(indices), len(indices)), complex)
+        block = np.zeros((len(indices), len(indices)), values.dtype)
         np.add.at(block, (position[rows[own]], position[columns[own]]), values[own])
-        yield indices, block
+        yield present[indices], block
 
 
 def _grouped(labels: Indices, count: int) -> list[Indices]:

@@ -102,6 +102,6 @@ def reduced(rho: Tensor, sites: Sites, size: int) -> Tensor:
     """Return the state of `sites`, from ρ with the legs (…, kets, bras) of `size` sites."""
     kets = list(range(size))
     bras = [size + site if site in sites else site for site in kets]
-    kept = np.einsum(rho, [..., *kets, *bras], [..., *sites, *(size + site for site in sites)])  # type: ignore[list-item]
+    kept = np.einsum(rho, [..., *kets, *bras], [..., *sites, *(size + site for site in sites)])
     levels = math.prod(rho.shape[site - size] for site in sites)
     return kept.reshape(*rho.shape[: rho.ndim - 2 * size], levels, levels)

@@ -164,7 +164,7 @@ class Surroundings:
             if term.function:
                 own = changes(chain, term, steps)
                 for sites in np.transpose(term.supports):
-                    np.add.at(drives, (..., sites), own)
+                    np.add.at(drives, (..., sites), own)  # type: ignore[arg-type]
         bends, slopes, sizes = drives
         scales = np.array([self._scale(touches) for touches in self.touches])
         roughness = np.array([self._roughness(touches) for touches in self.touches])

@@ -41,7 +41,7 @@ def num_rows(operator: Any) -> int:
         return 2 ** (getattr(operator, "num_qubits", None) or 0)
     if foreign.is_tenpy_array(operator) or foreign.is_superoperator(operator):
         return 0
-    shape = getattr(operator, "shape", ())  # NumPy's, SciPy's or QuTiP's
+    shape: Shape = getattr(operator, "shape", ())  # NumPy's, SciPy's or QuTiP's
     return shape[0] if len(shape) == 2 else 0
 
 

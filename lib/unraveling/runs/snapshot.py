@@ -101,7 +101,7 @@ class CheckedSnapshot:
     def _sites(self, sites: Any) -> tuple[int, ...]:
         return checks.sites(f"the sites of {self._who}", sites, self._model.size)
 
-    def _operator(self, operator: str | ArrayLike, supports: list[Sites]) -> Matrix:
+    def _operator(self, operator: str | ArrayLike, supports: Iterable[Sites]) -> Matrix:
         matrix = pauli(operator) if isinstance(operator, str) else operator
         levels = shape_of(self._model)
         shape, *others = {tuple(levels[site] for site in sites) for sites in supports}

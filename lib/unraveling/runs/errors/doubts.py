@@ -17,7 +17,7 @@ class StepWarning(UserWarning):
     """A chain's time step is so long that the result may be wrong.
 
     The error of Eq. :eq:`splitting` falls as dt². It is estimated before the run, and the warning names a
-    step that would do.
+    step that would do. It also comes where the sites of a lattice have too many levels for an estimate.
 
     >>> import warnings
     >>> chain = ur.Chain(size=3, hamiltonian=[("ZZ", 1), ("X", 1)], time=2, dt=0.5)
