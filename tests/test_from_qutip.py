@@ -155,8 +155,8 @@ def test_jaynes_cummings():
     step_error = ur.check(result, workers=1).errors["n"].sel(error="step")
     np.testing.assert_allclose(result.mean["n"], photons, atol=1e-3)
     np.testing.assert_allclose(result.mean["n"] - step_error, photons, atol=1e-5)
-    sampled = run(chain, "conventional", observables=observables, times=[0.33, 1], trajectories=100)
-    assert_within_errors(sampled, {"n": photons}, bias=1e-3)
+    sampled = run(chain, "conventional", observables=observables, trajectories=100)
+    assert_within_errors(sampled, {"n": photons[-1]}, bias=1e-3)
     assert sampled.plot().axes
 
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import qutip
 import tenpy
 from scipy.linalg import expm
 from scipy.sparse import coo_array, csgraph
 
 import unraveling as ur
 from lattice_models import expanded, final_rho, heisenberg, solved, tangle, tangled_chain
-from support import LOWER, assert_same_samples, assert_within_errors, run
+from support import LOWER, assert_same_samples, assert_within_errors, random_matrix, run
 from unraveling.models import routing
 from unraveling.runs.errors.step_error import estimate_step
 
@@ -382,6 +383,21 @@ def test_fermions_on_a_ring_get_their_strings(engine):
     h = -np.roll(np.eye(4), 1, axis=0) - np.roll(np.eye(4), -1, axis=0)
     step = expm(1j * h - np.diag([0, 0, 0.4, 0]))  # free fermions have a closed equation for ⟨c†c⟩
     np.testing.assert_allclose(G, step @ np.diag([1, 0, 1, 0]) @ step.conj().T, atol=1e-3)
+
+
+def test_interacting_fermions_on_a_ladder_agree_with_qutip():
+    model = tenpy.FermionModel({"lattice": "Ladder", "L": 3, "J": 0.8, "V": 1.5, "mu": 0.0})
+    c = [qutip.fdestroy(6, site) for site in range(6)]
+    H = 0
+    for i, j in lattices.ladder(3):
+        hop = c[i].dag() @ c[j]
+        H += -0.8 * (hop + hop.dag()) + 1.5 * c[i].dag() @ c[i] @ c[j].dag() @ c[j]
+    start = random_matrix(np.random.default_rng(0), 64, 1).ravel()
+    chain = ur.Chain(size=6, hamiltonian=model, initial=start, time=0.3, dt=0.02)
+    (final,) = run(chain, trajectories=1, keep_states=True).states
+    exact = expm(-0.3j * H.full()) @ start / np.linalg.norm(start)
+    np.testing.assert_allclose(final, exact, atol=1e-4)
+    assert chain.pairs == tuple(lattices.ladder(3))
 
 
 def test_what_would_lack_a_string_or_a_drive_is_refused():
