@@ -21,6 +21,7 @@ from unraveling.channels.operators import Reals, Sites
 from unraveling.engines.branches import most_bits
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.dynamic import in_order
+from unraveling.models.levels import shape_of, total_levels
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.bits import Probability
 from unraveling.observables.limits import Limits, constants, limits
@@ -101,7 +102,7 @@ class Suspects:
                 ends = limits(observable)
                 if ends and name in samples:
                     self.limits[name] = ends
-        few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
+        few_entries = max(shape_of(model)) <= MOST_LEVELS and total_levels(model) ** 2 <= MOST_ENTRIES
         self.small = few_entries and job.stops[-1] <= MOST_STEPS
         self.dynamic = bool(job.runnable.register_sizes)
         if self.small and self.dynamic:
@@ -190,7 +191,7 @@ def _channels(layers: Sequence[Layer | Operation]) -> Iterator[tuple[Sites, Chan
 
 def _chance(job: Job, channel: Channel) -> float:
     """Return the most that all outcomes but the commonest can have, in any state."""
-    if isinstance(job.scheme, Fixed) and channel.dimension == job.model.dimension:
+    if isinstance(job.scheme, Fixed) and channel.dimension in shape_of(job.model):
         kraus = job.scheme.kraus(channel)
     else:
         kraus = channel.minimal().kraus
