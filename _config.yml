@@ -28,6 +28,9 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     autodoc_typehints: none
     napoleon_attr_annotations: false
+    napoleon_use_ivar: true
+    copybutton_prompt_text: '>>> |\.\.\. ?'  # an example is copied without its prompts and outputs
+    copybutton_prompt_is_regexp: true
     myst_ref_domains: [std, math, cite]  # not py, where an equation may have a namesake
     default_role: literal
     toc_object_entries: false
