@@ -23,7 +23,6 @@ EXACT = ur.DensityMatrix()
         ({"hamiltonian": [(qutip.sigmaz(), qutip.sigmax())]}, "its coefficient is a QuTiP operator"),
         ({"initial": np.eye(2) / 2}, "looks like a density matrix"),
         ({"initial": [[0.5, -0.5j], [0.5j, 0.5]]}, "looks like a density matrix"),
-        ({"initial": np.eye(4) / 4}, "looks like a density matrix"),
     ],
 )
 def test_what_would_be_misread_is_refused(arguments, message):

@@ -78,7 +78,7 @@ def test_operators_and_an_entangled_state_may_be_qobjs(engine):
 
 
 def test_a_mixed_state_or_a_superoperator_is_not_taken_for_something_else():
-    with pytest.raises(ValueError, match="not a ket"):
+    with pytest.raises(ValueError, match="density matrix of one site"):
         ur.Chain(size=2, initial=qutip.maximally_mixed_dm(2), time=1)
     with pytest.raises(ValueError, match="is a superoperator"):
         ur.Chain(size=2, jumps=[(qutip.lindblad_dissipator(qutip.sigmam()), 1)], time=1)

@@ -199,5 +199,5 @@ def test_each_kind_of_pauli_operator_is_an_observable():
 
 @pytest.mark.parametrize("state", [DensityMatrix.from_label("r"), circuit_of(library.HGate())])
 def test_a_matrix_of_qiskits_is_not_taken_for_two_vectors(state):
-    with pytest.raises(ValueError, match="must be a pure Statevector"):
+    with pytest.raises(ValueError, match=r"density matrix of one site|must be a pure Statevector"):
         ur.Circuit(2, [], initial=state)

@@ -36,6 +36,7 @@ from unraveling.runs.simulate import simulate
 from unraveling.runs.store.folder import StoreWarning
 from unraveling.runs.study.sweep import Study
 from unraveling.runs.target import Target
+from unraveling.runs.time_average import DriftWarning
 from unraveling.schemes import spin_model
 from unraveling.schemes.blocks import Block
 from unraveling.schemes.fixed import Conventional, Fixed, Minimal, Rotated, SpinModel
@@ -62,6 +63,7 @@ __all__ = [
     "Conventional",
     "Correlation",
     "DensityMatrix",
+    "DriftWarning",
     "Engine",
     "Entropy",
     "EntropyProfile",

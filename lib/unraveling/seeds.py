@@ -14,6 +14,7 @@ class Stream(IntEnum):
     OUTCOMES = 1
     MEASUREMENTS = 2  # for each recorded step anew, so that other times change nothing
     PROBES = 3  # likewise, for the random vectors of an estimated I3
+    STARTS = 7  # for the pure state that stands for a mixed start
 
 
 def generator(seed: int, trajectory: int, stream: Stream, *step: int) -> np.random.Generator:

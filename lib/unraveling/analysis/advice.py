@@ -15,6 +15,7 @@ from unraveling.analysis.pilots import Option, Pilot, cost_of
 from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
 from unraveling.engines.network import Network
+from unraveling.engines.starts import operator_bond
 from unraveling.engines.statevector import StateVector
 from unraveling.models import own
 from unraveling.models.model import Model
@@ -26,7 +27,6 @@ from unraveling.runs.job import Job
 from unraveling.runs.point import Point, warn_of_steps
 from unraveling.runs.progress import duration, progress_bar
 from unraveling.schemes import named as all_schemes
-from unraveling.tensors import largest_bond
 
 LARGEST_VECTOR = 2**20  # amplitudes, up to which a state vector is tried
 
@@ -205,7 +205,8 @@ def _methods(model: Model, schemes: Sequence[str], max_bond: int) -> list[_Metho
     if not model.periodic:
         for scheme in schemes:
             methods.append(_Method(f"MPS, {scheme}", scheme, [MPS(bond) for bond in bonds]))
-        holding_initial = [bond for bond in bonds if bond >= largest_bond(model.tensors) ** 2]
+        least = operator_bond(model.tensors)
+        holding_initial = [bond for bond in bonds if bond >= least]
         if holding_initial:
             methods.append(_Method("MPO", None, [MPO(bond) for bond in holding_initial]))
     if model.dimension**model.size <= LARGEST_VECTOR or model.periodic:

@@ -14,6 +14,7 @@ from unraveling.analysis.notation import aligned
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
+from unraveling.models.mixed import arrays_of
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.observables.limits import limits
 from unraveling.runs.errors.sampling import standard_error
@@ -222,7 +223,7 @@ def _halved(chain: Chain) -> Chain:
 def _same(first: Chain, second: Chain) -> bool:
     def arrays(chain: Chain) -> list[np.ndarray]:
         terms = chain._hamiltonian + chain._jumps
-        return [*chain.tensors, *(term.operator for term in terms), *(term.values for term in terms)]
+        return arrays_of(chain.tensors) + [term.operator for term in terms] + [term.values for term in terms]
 
     one = arrays(first)
     other = arrays(second)

@@ -7,7 +7,9 @@ from unraveling import checks
 from unraveling.engines.engine import Engine, Precision, check_precision
 from unraveling.engines.network import Network
 from unraveling.engines.sampler import Sampler
+from unraveling.engines.starts import operator_bond
 from unraveling.engines.state import State
+from unraveling.models.mixed import mixed_start
 from unraveling.models.model import Model
 from unraveling.schemes.scheme import Scheme
 from unraveling.tensors import largest_bond
@@ -94,6 +96,14 @@ class MPO(CompiledNetwork):
 
     def check(self, model: Model) -> None:
         super().check(model)
+        if mixed_start(model):
+            needed = operator_bond(model.tensors, self.max_bond)
+            if needed > self.max_bond:
+                raise ValueError(
+                    f"the mixed start needs a bond dimension of up to {needed:,}, and max_bond is "
+                    f"{self.max_bond:,}. Raise that, or use another engine."
+                )
+            return
         bond = largest_bond(model.tensors)
         if bond**2 > self.max_bond:
             raise ValueError(

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from unraveling.channels.operators import Matrix, Reals, Sites
-from unraveling.engines import dense, liouville
+from unraveling.engines import dense, liouville, starts
 from unraveling.engines.engine import Engine, count_sites
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
@@ -47,7 +47,7 @@ class DensityState(State):
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
-        self.rho = liouville.of_vector(contracted(model.tensors))
+        self.rho = starts.coefficients(model.tensors)
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         gates = liouville.gate_matrices(layer.gates, self.dimension)

@@ -18,7 +18,7 @@ from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models import fermions
 from unraveling.models.model import Model, Noise, Step
 from unraveling.models.splitting import Splitting
-from unraveling.models.states import Pure, tensors_of
+from unraveling.models.starts import Initial, first_state, start_of
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate
 from unraveling.tensors import Tensors
 
@@ -44,7 +44,9 @@ class Chain(Model):
         jumps: A list of pairs (L, γ). On TeNPy's sites, a jump that adds or removes a fermion gets its
             Jordan-Wigner string.
         initial: A string of levels such as "0101", one vector for each site, shape (size, d), a whole
-            vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`.
+            vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`. A mixed start is a density
+            matrix, shape (d^size, d^size), one for each site, shape (size, d, d), a list of pairs
+            (pure state, weight), the tensors of an MPO, or a `Result` whose kept states are to go on.
         dimension: The levels d of a site.
         periodic: Whether a bond joins the last site to the first.
         time: When the evolution ends.
@@ -65,7 +67,7 @@ class Chain(Model):
     size: int
     hamiltonian: Any = ()  # Terms, or a TeNPy model
     jumps: Terms = ()
-    initial: Pure = None
+    initial: Initial = None
     dimension: int = 2
     periodic: bool = False
     time: float
@@ -84,8 +86,8 @@ class Chain(Model):
         if self.time == 0:  # with no step, the terms are still read once
             middles = grid
         terms = [each for term in self.hamiltonian for each in self._expanded(term, middles)]
-        tensors = tensors_of("initial", self.initial, self.size, self.dimension)
-        sites = TenpySites.of(*self.hamiltonian, self.initial)
+        tensors = start_of(self.initial, self.size, self.dimension)
+        sites = TenpySites.of(*self.hamiltonian, first_state(self.initial))
         hamiltonian = tabulate("hamiltonian", terms, self.size, self.dimension, self.periodic, middles, sites)
         jumps = tabulate("jumps", self.jumps, self.size, self.dimension, self.periodic, middles, sites)
         check_hamiltonian(hamiltonian)

@@ -17,7 +17,7 @@ from unraveling.channels.operators import Reals, local_operator, mirrored
 from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.fusion import Placed, fused
 from unraveling.models.model import Model, Step
-from unraveling.models.states import Pure, tensors_of
+from unraveling.models.starts import Initial, first_state, start_of
 from unraveling.tensors import Tensors
 
 BARRIER = "barrier"
@@ -50,7 +50,7 @@ class Circuit(Model):
     size: int
     operations: Iterable[tuple[Any, int | Sequence[int]] | str] = field(repr=False)
     _: KW_ONLY
-    initial: Pure = field(default=None, repr=False)
+    initial: Initial = field(default=None, repr=False)
     dimension: int = 2
     measured: Sequence[int] | None = None
     readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
@@ -74,7 +74,7 @@ class Circuit(Model):
             self,
             layers=self._checked_layers(),
             readout=self._checked_readout(),
-            tensors=tensors_of("initial", self.initial, size, d),
+            tensors=start_of(self.initial, size, d),
         )
         if self.measured is not None:
             checks.set_fields(self, measured=checks.sites("measured", self.measured, size))
@@ -121,7 +121,7 @@ class Circuit(Model):
 
     @cached_property
     def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
-        return TenpySites.of(self.initial)
+        return TenpySites.of(first_state(self.initial))
 
     @property
     def grid(self) -> Reals:  # type: ignore[override]

@@ -15,8 +15,9 @@ from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Sites
 from unraveling.interop.tenpy_sites import Parities
 from unraveling.models.fusion import Placed
+from unraveling.models.mixed import keeps_parity
 from unraveling.models.terms import Term, places
-from unraveling.tensors import Tensors, diagonal_expectation
+from unraveling.tensors import Tensors
 
 
 def changes(operator: Matrix, *parities: Parities) -> set[int]:
@@ -130,7 +131,7 @@ def _stays_superselected(
     jumps: list[Term], hamiltonian: list[Term], initial: Tensors, parities: Parities, periodic: bool
 ) -> bool:
     """Say whether ρ never has a coherence between an even and an odd number of fermions."""
-    if abs(diagonal_expectation(initial, (-1) ** parities)) <= 1 - 1e-12:
+    if not keeps_parity(initial, (-1.0) ** parities):
         return False
     for term in hamiltonian:
         for sites in _supports(term, len(parities), periodic):

@@ -178,7 +178,11 @@ class Model(ABC):
 
     @cached_property
     def tensors(self) -> Tensors:
-        """The initial state, as a tensor (left, site, right) for each site. By default it is `|0…0⟩`."""
+        """The initial state, as a tensor (left, site, right) for each site. By default it is `|0…0⟩`.
+
+        A mixed start has no such tensors, and raises ValueError if it is read as them. To give one to a model
+        of your own, set this to `Circuit(size, [], initial=rho).tensors`.
+        """
         ground = np.eye(self.dimension, dtype=complex)[0]
         return (ground.reshape(1, -1, 1),) * self.size
 

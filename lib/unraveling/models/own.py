@@ -16,6 +16,7 @@ from unraveling import checks
 from unraveling.channels.channel import TOLERANCE, Channel
 from unraveling.channels.operators import Matrix, Sites, square
 from unraveling.interop.tenpy_sites import TenpySites
+from unraveling.models.mixed import mixed_start
 from unraveling.models.model import Layer, Model, Noise, Operation, Stage, Step, adjacent, bonds
 from unraveling.tensors import Tensors
 
@@ -80,11 +81,8 @@ class OwnModel(Model):
         times = checks.array("the model's grid", self.grid)
         if times.ndim != 1 or not len(times) or times.imag.any() or (np.diff(times.real) <= 0).any():
             raise ValueError("the model's grid must be a list of rising times.")
-        self.tensors = row_of_tensors("the model's tensors", model.tensors, self.size, self.dimension)
         self.forms: set[str] = set()
-        if not all(_orthonormal_rows(tensor.reshape(len(tensor), -1)) for tensor in self.tensors):
-            self.forms.add("start")
-            self.tensors = _right_canonical(self.tensors)
+        self.tensors = self._checked_start()
         # Most models repeat a few layers, which an engine then prepares only once.
         self._regular = lru_cache(maxsize=64)(self._rewritten)
         self._noise = cache(self._checked_noise)
@@ -99,6 +97,18 @@ class OwnModel(Model):
     def __getattr__(self, name: str) -> Any:
         """Pass on any other attribute, for the user's own scheme or engine may know more of the model."""
         return getattr(object.__getattribute__(self, "model"), name)
+
+    def _checked_start(self) -> Tensors:
+        mixed = mixed_start(self.model)
+        if mixed:
+            if (mixed.size, mixed.dimension) != (self.size, self.dimension):
+                raise ValueError(f"the model's start is for {mixed.size} sites of {mixed.dimension} levels.")
+            return self.model.tensors
+        tensors = row_of_tensors("the model's tensors", self.model.tensors, self.size, self.dimension)
+        if all(_orthonormal_rows(tensor.reshape(len(tensor), -1)) for tensor in tensors):
+            return tensors
+        self.forms.add("start")
+        return _right_canonical(tensors)
 
     def steps(self, rng: np.random.Generator) -> Iterator[Step]:
         count = len(self.grid) - 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from unraveling.channels.operators import Matrix, Sites, mirrored
 from unraveling.models.chain import Chain
+from unraveling.models.mixed import level_amplitudes, mixed_start
 from unraveling.models.terms import Coefficient, Term
 from unraveling.tensors import contracted
 
@@ -58,19 +59,20 @@ class Piece:
 
         What reaches a piece from the rest of the chain is not known. So unless the piece is all of it, they
         are product states: its own start, and random ones of the two lowest levels and those that the
-        chain starts with.
+        chain starts with. For a mixed start they are all random.
         """
         whole = self.whole
-        if self.sites == tuple(range(whole.size)) and start == 0:
+        pure = mixed_start(whole) is None
+        if pure and self.sites == tuple(range(whole.size)) and start == 0:
             return contracted(whole.tensors).reshape(-1, 1)
-        weights = np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in whole.tensors], axis=0)
+        weights = level_amplitudes(whole.tensors)
         weights[:2] = 1
         rng = np.random.default_rng(0)
         states = np.ones((1, STARTS), complex)
         from_left = self.sites[::-1] if self.mirrored else self.sites
         for site in from_left:
             vectors = weights[:, None] * rng.normal(size=(whole.dimension, 2 * STARTS)).view(complex)
-            if whole.tensors[site].size == whole.dimension:  # the site is not entangled
+            if pure and whole.tensors[site].size == whole.dimension:  # the site is not entangled
                 vectors[:, 0] = whole.tensors[site].ravel()
             states = (states[:, None] * vectors).reshape(-1, STARTS)
         return states / np.linalg.norm(states, axis=0)

@@ -16,7 +16,7 @@ from unraveling.channels.operators import Operators, Reals
 from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models.chain import MOST_STEPS
 from unraveling.models.model import Layer, Model, Noise, Step, bonds
-from unraveling.models.states import Pure, tensors_of
+from unraveling.models.starts import Initial, first_state, start_of
 from unraveling.seeds import Stream, generator
 from unraveling.tensors import Tensors
 
@@ -51,7 +51,7 @@ class RandomCircuit(Model):
     depth: int
     periodic: bool = False
     gate_seed: int | None = None
-    initial: Pure = None
+    initial: Initial = None
     tensors: Tensors = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -69,7 +69,7 @@ class RandomCircuit(Model):
             raise ValueError(f"depth is {self.depth:,}, and the limit is {MOST_STEPS:,}.")
         if self.periodic and self.size % 2:
             raise ValueError(f"bricks close into a ring only at an even size, not {self.size}.")
-        checks.set_fields(self, tensors=tensors_of("initial", self.initial, self.size, self.dimension))
+        checks.set_fields(self, tensors=start_of(self.initial, self.size, self.dimension))
 
     @property
     def dimension(self) -> int:  # type: ignore[override]
@@ -81,7 +81,7 @@ class RandomCircuit(Model):
 
     @cached_property
     def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
-        return TenpySites.of(self.initial)
+        return TenpySites.of(first_state(self.initial))
 
     @property
     def grid(self) -> Reals:  # type: ignore[override]

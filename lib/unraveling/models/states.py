@@ -28,10 +28,10 @@ def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
         state = _levels(name, state, size, dimension)
     foreign.check_ket(name, state, dimension)
     vectors = checks.array(name, state)
-    if _is_density_matrix(vectors, size, dimension):
+    if is_density_matrix(vectors, size, dimension):
         raise ValueError(
-            f"{name} looks like a density matrix, but must be a pure state. Average over runs from its "
-            f"eigenvectors. If its rows are meant as the sites' vectors, normalise them."
+            f"{name} looks like a density matrix, but must be a pure state. "
+            f"If its rows are meant as the sites' vectors, normalise them."
         )
     if vectors.shape == (size,) and np.isin(vectors, range(dimension)).all():  # levels
         vectors = np.eye(dimension, dtype=complex)[vectors.real.astype(int)]
@@ -52,7 +52,7 @@ def tensors_of(name: str, state: Any, size: int, dimension: int) -> Tensors:
     return tuple((vectors / norms)[:, None, :, None])
 
 
-def _is_density_matrix(matrix: Matrix, size: int, dimension: int) -> bool:
+def is_density_matrix(matrix: Matrix, size: int, dimension: int) -> bool:
     """Say whether a state looks like ρ, of one site or of all."""
     if matrix.shape not in [(dimension, dimension), (dimension**size, dimension**size)]:
         return False

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unraveling.models.mixed import mixed_start
 from unraveling.models.model import Model
 from unraveling.models.states import Pure, tensors_of
 from unraveling.observables.observable import Observable, Snapshot
@@ -20,7 +21,7 @@ class Fidelity(Observable):
     """The fidelity with a pure state, `⟨φ|ρ|φ⟩`.
 
     Args:
-        state: φ, in any form that the `initial` of a `Chain` takes. By default the model's initial state.
+        state: φ, in any form of a `Chain`'s pure `initial`. By default the model's start, if that is pure.
 
     >>> decay = ur.Circuit(1, [(ur.amplitude_damping(0.25), 0)], initial="1")
     >>> ur.simulate(decay, engine=ur.DensityMatrix(), observables=ur.Fidelity()).mean["fidelity"].values
@@ -31,6 +32,8 @@ class Fidelity(Observable):
     name = "fidelity"
 
     def prepared(self, model: Model) -> Observable:
+        if self.state is None and mixed_start(model):
+            raise ValueError("the start is mixed, and Fidelity needs a pure state. Name it: Fidelity(state).")
         if self.state is None:
             return _Overlap(model.tensors)
         return _Overlap(tensors_of("the state of Fidelity", self.state, model.size, model.dimension))

@@ -17,7 +17,9 @@ from unraveling import checks, observables
 from unraveling.channels.operators import Reals
 from unraveling.engines.engine import Engine
 from unraveling.engines.sampler import Sampler
+from unraveling.engines.starts import check_starts, started
 from unraveling.models import own
+from unraveling.models.mixed import kept_trajectories, mixed_start, stream_seed
 from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
@@ -72,7 +74,7 @@ class Job:
             raise ValueError(
                 f"engine must be an object such as StateVector() or MPS(max_bond=64), not {engine!r}."
             )
-        engine.check(runnable)
+        check_starts(engine, runnable)
         if requests is None:
             requests = "entropy" if engine.pure else "operator_entropy"
         job = cls(
@@ -92,11 +94,12 @@ class Job:
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
-        state = self.engine.start(self.runnable, self.sampler)
+        seed = stream_seed(self.runnable, self.seed)
+        state = self.engine.start(started(self.engine, self.runnable, seed, trajectory), self.sampler)
         self.recorder.check_axes(state, self.seed)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
-        steps = iter(self.grouped.steps(generator(self.seed, trajectory, Stream.GATES)))
-        outcome_rng = generator(self.seed, trajectory, Stream.OUTCOMES)
+        steps = iter(self.grouped.steps(generator(seed, trajectory, Stream.GATES)))
+        outcome_rng = generator(seed, trajectory, Stream.OUTCOMES)
         grid = self.runnable.grid
         step = Step(())
         steps_done = 0
@@ -109,7 +112,7 @@ class Job:
                 tick(steps_done / self.stops[-1])
             # The end of a step may be merged into the next one, so finish it on a copy.
             measured = state.copy() if step.closing and record_at != self.stops[-1] else state
-            rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, record_at)
+            rng = generator(seed, trajectory, Stream.MEASUREMENTS, record_at)
             measured.advance(step.closing, rng, float(grid[max(steps_done - 1, 0)]))
             snapshot = measured.snapshot()
             rows.append(self.recorder.measure(snapshot, rng))
@@ -120,7 +123,7 @@ class Job:
     @property
     def stochastic(self) -> bool:
         """Whether a second trajectory would differ from the first."""
-        return self.engine.pure or self.model.random
+        return self.engine.pure or self.model.random or kept_trajectories(self.runnable) is not None
 
     @property
     def dense(self) -> bool:
@@ -143,9 +146,15 @@ class Job:
         return row * len(self.times)
 
     @property
+    def start_memory(self) -> int:
+        """The bytes of a mixed start, of which every worker has a copy."""
+        start = mixed_start(self.runnable)
+        return start.memory if start else 0
+
+    @property
     def memory(self) -> int:
         """The bytes that one worker needs. Records stand twice while they are stacked, and while sent."""
-        return self.state_memory + 2 * self.record_memory
+        return self.state_memory + self.start_memory + 2 * self.record_memory
 
     @cached_property
     def stops(self) -> Sequence[int]:

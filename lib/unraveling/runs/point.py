@@ -14,6 +14,7 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.models.chain import Chain
+from unraveling.runs.continuation import trajectories_of
 from unraveling.runs.errors.doubts import (
     SamplingWarning,
     StepWarning,
@@ -60,7 +61,7 @@ class Point:
     held: Result | None = None
 
     def __post_init__(self) -> None:
-        most = self.trajectories
+        most = trajectories_of(self.job, self.trajectories)
         if most is None:
             most = DEFAULT_WITH_TARGET if self.target else DEFAULT_TRAJECTORIES
         self.most = checks.integer("trajectories", most, 1)

@@ -15,12 +15,15 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.engines import named
+from unraveling.models.starts import EarlierRun, History
+from unraveling.runs import continuation
 from unraveling.runs.errors.rare_jumps import hidden_errors
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job, Record
 from unraveling.runs.labels import html_cell
 from unraveling.runs.store import files
 from unraveling.runs.store.identity import Unidentified
+from unraveling.runs.time_average import TimeAverage, time_average
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +32,7 @@ _MOST_SHOWN = 4  # values of an observable in a printed result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(EarlierRun):
     """What `simulate` returns: each trajectory's values, with their `mean` and its standard error `sem`.
 
     Attributes:
@@ -38,7 +41,8 @@ class Result:
             the `environment` that computed it.
         parameters: All that decides the numbers, but for the seed, as JSON.
         stochastic: Whether a second trajectory would differ from the first.
-        states: Each trajectory's state at the last recorded time, if `keep_states` was set.
+        states: Each trajectory's state at the last recorded time, if `keep_states` was set. A model
+            whose `initial` is this result continues them all.
 
     >>> bell = ur.Circuit(2, [("X", 0)], initial=[0, 0.5**0.5, 0.5**0.5, 0])  # 01 + 10 becomes 11 + 00
     >>> result = ur.simulate(bell, observables=["ZZ", "entropy"], trajectories=3, workers=1)
@@ -133,6 +137,40 @@ class Result:
             shots = shots[:, ::-1]
         return Counter("".join(map(str, shot)) for shot in shots.tolist())
 
+    def time_average(
+        self, start: float | None = None, end: float | None = None, *, tolerance: float | None = None
+    ) -> TimeAverage:
+        """Average each observable over a window of time, ∫⟨O⟩ dt / ∫dt, and warn if it still drifts there.
+
+        Each trajectory is averaged by the trapezoid rule, so the times may be uneven. The scatter of those
+        averages gives the error, however slowly a trajectory forgets its past. A `DriftWarning` comes if a
+        line through the window rises or falls by more than `tolerance`, and by more than chance explains.
+        Bit strings and the engine's diagnostics are left out.
+
+        Args:
+            start: The window has the recorded times from here on, by default all.
+            end: Likewise, until here.
+            tolerance: A drift that does not count, in the observables' units. By default a thousandth of
+                each observable's largest mean, at any site and recorded time.
+
+        Returns:
+            A `TimeAverage`, with the `mean`, its `sem`, and the names that are still `drifting`.
+
+        >>> lower, upper = [[0, 1], [0, 0]], [[0, 0], [1, 0]]
+        >>> pumped = ur.Chain(size=1, jumps=[(lower, 3), (upper, 1)], time=5)  # ⟨Z⟩ tends to (3 − 1)/(3 + 1)
+        >>> ur.simulate(pumped, engine=ur.DensityMatrix(), observables="Z", times=range(6)).time_average(3)
+        Average over the times 3 to 5:
+          Z: 0.5 (no drift seen)
+        """
+        engines = [self._job.engine] if self._job else named.NAMED.values()
+        diagnostics = {name for engine in engines for name in engine.diagnostics}
+        names = [name for name, array in self.samples.items() if "shot" not in array.dims]
+        samples = self.samples[[name for name in names if name not in diagnostics]]
+        if not samples:
+            raise ValueError("the result has no mean to average. For bit strings, record a Probability too.")
+        least_errors = hidden_errors(self._job, samples) if self._job else {}
+        return time_average(samples, start, end, tolerance, self.stochastic, least_errors)
+
     def plot(self, *names: str) -> Any:
         """Return a matplotlib figure of the means, with bands of one standard error.
 
@@ -189,7 +227,13 @@ class Result:
             raise ValueError("these results differ in model, scheme, engine, observables or times.")
         if not self.stochastic and "shot" in self.samples.dims:
             raise ValueError("runs of a density engine cannot pool their shots. Add their counts() instead.")
+        seeds = [seed for result in (self, *others) for seed in result.provenance["seed"].values]
+        continuation.check_merge(self.parameters, seeds)
         return pooled([self, *others])
+
+    def _history(self) -> History:
+        seeds = self.provenance["seed"].values
+        return continuation.history_of(self._job, self.parameters, self.samples, seeds)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, with all but the `states`.

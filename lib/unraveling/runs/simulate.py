@@ -55,7 +55,8 @@ def simulate(
             By default the half-chain (operator) entropy.
         times: When to record, by default at the end. A circuit's time counts layers.
         trajectories: How many to sample: by default 100, or with a `target` up to 100,000.
-            A density engine runs once, unless the gates are random.
+            A density engine runs once, unless the gates are random. A model that starts from the kept
+            trajectories of a `Result` continues each of them once, on any engine.
         seed: Trajectory k depends on this and on k alone, not on the workers or on `times`.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.
         workers: How many of those processes: by default one for each core, as far as memory allows.

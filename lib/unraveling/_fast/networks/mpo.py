@@ -12,7 +12,7 @@ from unraveling._fast.networks import buffer
 from unraveling._fast.networks.state import NetworkSnapshot, NetworkState
 from unraveling._fast.pairs import Tiles
 from unraveling.channels.operators import Matrix, Reals, Sites
-from unraveling.engines import liouville
+from unraveling.engines import liouville, starts
 from unraveling.engines.dense import Levels
 from unraveling.engines.network import Network
 from unraveling.models.model import Layer, Model, Operation, operations
@@ -29,7 +29,9 @@ class MPOState(NetworkState):
     """
 
     def __init__(self, model: Model, settings: Network, method: str, reweight: float) -> None:
-        super().__init__([liouville.doubled(tensor) for tensor in model.tensors], settings, method)
+        tensors, log_norm = starts.operator_tensors(model.tensors)
+        super().__init__(tensors, settings, method)
+        self.buffer.log_norm[0] += log_norm
         self.dimension = model.dimension
         self.weights = np.full(self.buffer.d, 1 / reweight)
         self.weights[0] = 1  # of the identity

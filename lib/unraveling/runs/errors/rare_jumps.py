@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Reals, Sites
 from unraveling.engines.density import DensityMatrix
+from unraveling.models.mixed import kept_trajectories, mixed_start
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.limits import Limits, constants, limits
 from unraveling.runs.errors.sampling import standard_error
@@ -98,7 +99,8 @@ class Suspects:
                 if ends and name in samples:
                     self.limits[name] = ends
         few_entries = model.dimension <= MOST_LEVELS and model.dimension ** (2 * model.size) <= MOST_ENTRIES
-        self.small = few_entries and job.stops[-1] <= MOST_STEPS
+        # Kept trajectories have missed jumps of their own, which their density matrix would miss too.
+        self.small = few_entries and job.stops[-1] <= MOST_STEPS and not kept_trajectories(job.runnable)
 
     def sem(self, name: str) -> Reals:
         return standard_error(self.samples[name].values)
@@ -122,12 +124,14 @@ class Suspects:
 
     @cached_property
     def unseen_chance(self) -> Reals:
-        """The chance, until each recorded time, of a jump that all trajectories may have missed."""
+        """The chance, until each recorded time, of a jump or a start that all may have missed."""
         expected = self._expected_jumps()
+        start = mixed_start(self.job.runnable)
+        rare_start = start.chance_of_rare(min(RARE / self.n, 0.5)) if start else 0.0
         if self.small:
-            return np.minimum(expected.sum(axis=1), RARE / self.n)
+            return np.minimum(expected.sum(axis=1) + rare_start, RARE / self.n)
         rare = np.where(expected < min(RARE / self.n, 0.5), expected, 0)
-        return np.minimum(rare.max(axis=1), 3 / self.n)
+        return np.minimum(rare.max(axis=1) + rare_start, 3 / self.n)
 
     @cached_property
     def exact(self) -> dict[str, Reals]:

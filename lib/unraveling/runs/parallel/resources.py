@@ -20,7 +20,10 @@ def check_memory(job: Job) -> None:
     free = free_memory()
     if job.memory <= free:
         return
-    if job.memory > 2 * job.state_memory:
+    if job.memory < 2 * job.start_memory:
+        subject = "the mixed start"
+        advice = "Give it as one matrix for each site, or keep fewer trajectories."
+    elif job.memory > 2 * job.state_memory:
         subject = f"one trajectory, with its records at {len(job.times):,} times,"
         advice = "Record fewer times or observables."
     else:

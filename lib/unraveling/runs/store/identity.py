@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from unraveling.channels.channel import Channel
 from unraveling.models.chain import Chain
 from unraveling.models.circuit import Circuit
+from unraveling.models.mixed import MixedStart
 from unraveling.models.random_circuit import RandomCircuit
 from unraveling.models.terms import Term
 from unraveling.tensors import Tensors, largest_bond
@@ -61,6 +62,8 @@ def _state(value: Any) -> dict[str, Any]:
         return _options(value, "initial") | {"initial": _initial(value.tensors)}
     if kind is Circuit:
         return _circuit_state(value)
+    if isinstance(value, MixedStart):
+        return value.description()
     if kind.__module__.startswith("unraveling.") and is_dataclass(value):
         return _options(value)
     return _own_state(value)
@@ -126,7 +129,7 @@ def _jump(term: Term, steps: NDArray[Any]) -> list[Any]:
 
 def _initial(tensors: Tensors) -> Any:
     """A product state enters by its vectors, and any other by its tensors."""
-    if largest_bond(tensors) == 1:
+    if not isinstance(tensors, MixedStart) and largest_bond(tensors) == 1:
         return _distinct(np.array(tensors)[:, 0, :, 0])
     return tensors
 
