@@ -15,6 +15,7 @@ import unraveling as ur
 from support import LOWER, X, Z, embed, run
 from unraveling import cli
 from unraveling.models.chain import Chain
+from unraveling.models.mixed import arrays_of
 from unraveling.observables import resolve
 from unraveling.observables.limits import limits
 from unraveling.paper.models import ising_chain
@@ -146,7 +147,8 @@ def test_the_step_of_every_study_of_the_book_passes():
         for _, point in points_of(study("shipped"), None):
             if isinstance(chain := point.job.model, Chain):
                 jumps = [(term.operator.tobytes(), term.values[0, 0]) for term in chain._jumps]
-                key = chain.dt, chain.periodic, chain.tensors[1].tobytes(), *jumps
+                start = arrays_of(chain.tensors)[:2][-1]
+                key = chain.dt, chain.periodic, start.tobytes(), *jumps
                 chains[key] = max(chain, chains.get(key, chain), key=lambda each: each.time)
     assert len(chains) > 50
     assert max(map(estimate, chains.values())) < step_error.DOUBTFUL_ERROR / 2
