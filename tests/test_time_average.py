@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import unraveling as ur
+from chapters import glued, plain, sigmas
 from support import LOWER, run
 
 EXACT = ur.DensityMatrix()
@@ -82,3 +83,14 @@ def test_a_rare_jump_stays_in_the_error_and_a_saved_result_has_an_average(tmp_pa
 def test_what_has_no_average_is_refused(trajectories, window, message):
     with pytest.raises(ValueError, match=message):
         result_of(np.ones((trajectories, 4, 1)), np.arange(4)).time_average(*window)
+
+
+def test_the_chapters_closed_form_holds_at_other_parameters_and_for_forty_spins(tmp_path):
+    parameters = {"size": 3, "rate": 0.4, "bias": 0.6, "coupling": 0.7, "trajectories": 30}
+    numbers = glued("steady_states", tmp_path, **parameters)
+    assert plain(numbers["formula_gap"]) < 1e-10
+    assert float(numbers["step_gap"]) < 0.01
+    assert float(numbers["pull"]) < 4.5
+    assert float(numbers["coarse"]) / float(numbers["fine"]) == pytest.approx(4, rel=0.05)
+    assert float(numbers["extrapolated"]) < 2e-4
+    assert abs(sigmas(numbers["sampled"], f"{4 / 41}±0")) < 4

@@ -47,7 +47,7 @@ class SiteMatrices(Density):
     def level_amplitudes(self) -> Reals:
         return np.sqrt(self._chances.max(axis=0))
 
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         return all(map(_commutes, self.factors, signs))
 
     def chance_of_rare(self, rare: float) -> float:
@@ -78,12 +78,12 @@ class WholeMatrix(Density):
 
     def draw(self, rng: np.random.Generator) -> Tensors:
         """Levels are drawn site by site, so that a product gives the same states as its factors do."""
-        columns = self._root.reshape(-1, *self._chances.shape)
         levels: list[int] = []
         for uniform in rng.random(self.size):
             marginal = self._chances[tuple(levels)].reshape(self.dimension, -1).sum(axis=1)
             levels.append(int(draw_index(marginal, uniform)))
-        return tensors_of("a drawn start", columns[:, *levels], self.size, self.dimension)
+        string = np.ravel_multi_index(levels, self._chances.shape)
+        return tensors_of("a drawn start", self._root[:, string], self.size, self.dimension)
 
     def level_amplitudes(self) -> Reals:
         by_level = [
@@ -91,7 +91,7 @@ class WholeMatrix(Density):
         ]
         return np.sqrt(np.sum(by_level, axis=2).max(axis=0))
 
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         return _commutes(self.rho, reduce(np.kron, signs))
 
     def chance_of_rare(self, rare: float) -> float:
@@ -129,7 +129,7 @@ class Mixture(Density):
         amplitudes = np.array([level_amplitudes(state) for state in self.states])
         return np.sqrt(self.weights @ amplitudes**2)
 
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         return all(keeps_parity(state, signs) for state in self.states)
 
     def chance_of_rare(self, rare: float) -> float:
@@ -160,7 +160,7 @@ class OperatorTensors(Density):
         diagonals = np.array([np.abs(np.einsum("aiib->iab", each)).max(axis=(1, 2)) for each in self.tensors])
         return np.sqrt(diagonals / diagonals.max(axis=1, keepdims=True)).max(axis=0)
 
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         pairs = zip(self.tensors, signs, strict=True)
         return same_operator(self.tensors, [tensor * np.outer(own, own)[:, :, None] for tensor, own in pairs])
 
@@ -207,5 +207,5 @@ def _square_root(rho: Operators) -> Operators:
     return (vectors * np.sqrt(values)[..., None, :]) @ vectors.conj().mT
 
 
-def _commutes(rho: Matrix, signs: Reals) -> bool:
+def _commutes(rho: Matrix, signs: Tensor) -> bool:
     return bool(np.abs(rho[signs > 0][:, signs < 0]).max(initial=0) < _ROUNDING)

@@ -131,7 +131,7 @@ def _stays_superselected(
     jumps: list[Term], hamiltonian: list[Term], initial: Tensors, parities: Parities, periodic: bool
 ) -> bool:
     """Say whether ρ never has a coherence between an even and an odd number of fermions."""
-    if not keeps_parity(initial, (-1.0) ** parities):
+    if not keeps_parity(initial, (-1) ** parities):
         return False
     for term in hamiltonian:
         for sites in _supports(term, len(parities), periodic):

@@ -41,7 +41,7 @@ class MixedStart(ABC):
         """Return roughly the largest amplitude that each level has on any site, shape (d,)."""
 
     @abstractmethod
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         """Say whether ρ has no coherence between even and odd. Each level has its sign, shape (size, d)."""
 
     @abstractmethod
@@ -107,7 +107,7 @@ class KeptTrajectories(MixedStart):
     def level_amplitudes(self) -> Reals:
         return np.max([level_amplitudes(start) for start in self.starts], axis=0)
 
-    def keeps_parity(self, signs: Reals) -> bool:
+    def keeps_parity(self, signs: Tensor) -> bool:
         return all(keeps_parity(start, signs) for start in self.starts)
 
     def chance_of_rare(self, rare: float) -> float:
@@ -157,7 +157,7 @@ def level_amplitudes(start: Start) -> Reals:
     return np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in start], axis=0)
 
 
-def keeps_parity(start: Start, signs: Reals) -> bool:
+def keeps_parity(start: Start, signs: Tensor) -> bool:
     if isinstance(start, MixedStart):
         return start.keeps_parity(signs)
     return abs(diagonal_expectation(start, signs)) > 1 - 1e-12

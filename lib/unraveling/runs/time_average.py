@@ -21,7 +21,7 @@ from unraveling.runs.errors.sampling import standard_error
 if TYPE_CHECKING:
     import xarray as xr
 
-FALSE_ALARM = 0.01  # the chance that a steady run of trajectories is said to drift, in any of its values
+FALSE_ALARM = 0.01  # for all values of a steady run together, if Gaussian. benchmarks/drift.py measures it.
 NEGLIGIBLE_SHARE = 1e-3  # of an observable's largest mean: the default tolerance
 FEWEST_TIMES = 3
 _MOST_SHOWN = 4
@@ -86,7 +86,7 @@ def time_average(
     end: float | None,
     tolerance: float | None,
     stochastic: bool,
-    least_errors: Mapping[str, Reals],
+    least_errors: Mapping[Any, Reals],
 ) -> TimeAverage:
     """Return the average of samples with dims (trajectory, time, …), and warn if they drift.
 
@@ -194,4 +194,4 @@ def _warning(average: TimeAverage, worst: Mapping[str, int]) -> str:
 
 def _with_error(value: Any, error: Any, digits: int) -> str:
     text = f"{value:.{digits}g}"
-    return f"{text} ± {error:.2g}" if error else text
+    return f"{text} ± {error:.2g}" if error > 1e-14 * abs(value) else text
