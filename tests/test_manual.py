@@ -13,7 +13,15 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "book/simulating.md", "book/lattices.md", "book/measuring.md", "book/errors.md", "book/store.md"]
+    "page",
+    [
+        "README.md",
+        "book/simulating.md",
+        "book/lattices.md",
+        "book/measuring.md",
+        "book/errors.md",
+        "book/store.md",
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -38,6 +38,7 @@ from unraveling.runs.simulate import simulate
 from unraveling.runs.store.folder import StoreWarning
 from unraveling.runs.study.sweep import Study
 from unraveling.runs.target import Target
+from unraveling.runs.time_average import DriftWarning
 from unraveling.schemes import spin_model
 from unraveling.schemes.blocks import Block
 from unraveling.schemes.fixed import Conventional, Fixed, Minimal, Rotated, SpinModel
@@ -64,6 +65,7 @@ __all__ = [
     "Conventional",
     "Correlation",
     "DensityMatrix",
+    "DriftWarning",
     "Engine",
     "Entropy",
     "EntropyProfile",

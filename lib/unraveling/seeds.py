@@ -15,6 +15,7 @@ class Stream(IntEnum):
     MEASUREMENTS = 2  # for each recorded step anew, so that other times change nothing
     PROBES = 3  # likewise, for the random vectors of an estimated I3
     BITS = 6  # for the measurements within a circuit
+    STARTS = 7  # for the pure state that stands for a mixed start
 
 
 def generator(seed: int, trajectory: int, stream: Stream, *step: int) -> np.random.Generator:

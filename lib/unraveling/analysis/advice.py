@@ -15,6 +15,7 @@ from unraveling.analysis.pilots import Option, Pilot, cost_of
 from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
 from unraveling.engines.network import Network
+from unraveling.engines.starts import check_starts
 from unraveling.engines.statevector import StateVector
 from unraveling.models import own
 from unraveling.models.levels import has_unequal_sites, total_levels
@@ -229,7 +230,7 @@ def _can_run(engine: Engine, model: Model) -> bool:
     if has_unequal_sites(model):
         return engine.unequal_sites
     try:
-        engine.check(model)
+        check_starts(engine, model)
     except ValueError:
         return False
     return True

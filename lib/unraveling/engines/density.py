@@ -11,7 +11,7 @@ import numpy as np
 
 from unraveling.channels.lindblad import FEW_LEVELS
 from unraveling.channels.operators import Matrix, Reals, Sites
-from unraveling.engines import dense, liouville
+from unraveling.engines import dense, liouville, starts
 from unraveling.engines.engine import Engine, StepSource, count_sites
 from unraveling.engines.matrix import MatrixState
 from unraveling.engines.sampler import Sampler
@@ -64,7 +64,7 @@ class DensityState(State):
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
-        self.rho = liouville.of_vector(contracted(model.tensors))
+        self.rho = starts.coefficients(model.tensors)
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         gates = liouville.gate_matrices(layer.gates, self.dimension)

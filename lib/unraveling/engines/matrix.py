@@ -18,6 +18,8 @@ from unraveling.channels.lindblad import FEW_LEVELS
 from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import dense
 from unraveling.engines.state import State
+from unraveling.models.levels import shape_of
+from unraveling.models.mixed import Density, mixed_start
 from unraveling.models.model import Action, Layer, Model, Operation
 from unraveling.tensors import Tensor, Tensors, contracted
 
@@ -47,10 +49,14 @@ class MatrixState(State):
     """ρ with the legs (ket of each site, bra of each site). It is its own snapshot."""
 
     def __init__(self, model: Model) -> None:
-        psi = contracted(model.tensors)
-        self.shape = psi.shape
-        self.size = psi.ndim
-        self.rho = np.multiply.outer(psi, psi.conj())
+        self.shape = shape_of(model)
+        self.size = model.size
+        start = mixed_start(model)
+        if isinstance(start, Density):
+            self.rho = start.matrix().reshape(self.shape + self.shape)
+        else:
+            psi = contracted(model.tensors)
+            self.rho = np.multiply.outer(psi, psi.conj())
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         self._apply(layer.actions())

@@ -23,9 +23,10 @@ from unraveling.models import fermions, supports
 from unraveling.models.lattice_splitting import LatticeSplitting
 from unraveling.models.lattice_terms import Layout, needs_sites
 from unraveling.models.levels import checked_dimension, has_unequal_sites, shape_of
+from unraveling.models.mixed import arrays_of
 from unraveling.models.model import Model, Noise, Step, bonds
 from unraveling.models.splitting import Splitting
-from unraveling.models.states import Pure, tensors_of
+from unraveling.models.starts import Initial, first_state, start_of
 from unraveling.models.supports import Supports
 from unraveling.models.terms import Term, Terms, as_terms, check_hamiltonian, check_jumps, tabulate
 from unraveling.tensors import Tensors
@@ -56,8 +57,10 @@ class Chain(Model):
         jumps: A list of pairs (L, γ). On TeNPy's sites, a jump that adds or removes a fermion gets its
             Jordan-Wigner string.
         initial: A string of levels such as "0101", one vector for each site, shape (size, d), a whole
-            vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`.
-        dimension: The levels d of a site, or one number for each site.
+            vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`. A mixed start is a density
+            matrix, shape (d^size, d^size), one for each site, shape (size, d, d), a list of pairs
+            (pure state, weight), the tensors of an MPO, or a `Result` whose kept states are to go on.
+        dimension: The levels d of a site, or one number for each site. Sites that differ need a pure start.
         periodic: Whether a bond joins the last site to the first.
         lattice: The pairs of sites that are its bonds, such as `lattices.ladder(4)`. By default a line.
         time: When the evolution ends.
@@ -85,7 +88,7 @@ class Chain(Model):
     size: int
     hamiltonian: Any = ()  # Terms, or a TeNPy model
     jumps: Terms = ()
-    initial: Pure = None
+    initial: Initial = None
     dimension: Any = 2  # a tuple only if the sites differ
     periodic: bool = False
     lattice: Sequence[Sequence[int]] | None = None
@@ -107,8 +110,8 @@ class Chain(Model):
         if self.time == 0:  # with no step, the terms are still read once
             middles = grid
         terms, lattice = self._expanded(middles)
-        tensors = tensors_of("initial", self.initial, self.size, self.dimension)
-        sites = TenpySites.of(*self.hamiltonian, self.initial)
+        tensors = start_of(self.initial, self.size, self.dimension)
+        sites = TenpySites.of(*self.hamiltonian, first_state(self.initial))
         general = lattice is not None or has_unequal_sites(self)
         general = general or any(needs_sites(term, self.dimension) for term in [*terms, *self.jumps])
         checks.set_fields(
@@ -154,7 +157,7 @@ class Chain(Model):
             if self.periodic:
                 raise ValueError("lattice lists all the bonds, so leave out periodic. Or use lattices.ring.")
             checks.set_fields(self, lattice=supports.checked_lattice(self.lattice, size))
-        if has_unequal_sites(self) and TenpySites.of(*self.hamiltonian, self.initial):
+        if has_unequal_sites(self) and TenpySites.of(*self.hamiltonian, first_state(self.initial)):
             raise ValueError(
                 "TeNPy's models and states need sites of one dimension. Give matrices and vectors."
             )
@@ -301,7 +304,7 @@ class Chain(Model):
 def _same(first: Chain, second: Chain) -> bool:
     def arrays(chain: Chain) -> list[Any]:
         of_terms = [(term.operator, term.values, term.supports) for term in chain._hamiltonian + chain._jumps]
-        return [*chain.tensors, *(array for own in of_terms for array in own)]
+        return [*arrays_of(chain.tensors), *(array for own in of_terms for array in own)]
 
     one = arrays(first)
     other = arrays(second)

@@ -20,7 +20,7 @@ from unraveling.models import dynamic
 from unraveling.models.dynamic import Conditional, Measurement
 from unraveling.models.fusion import Placed, fused
 from unraveling.models.model import Model, Operation, Step
-from unraveling.models.states import Pure, tensors_of
+from unraveling.models.starts import Initial, first_state, start_of
 from unraveling.tensors import Tensors
 
 BARRIER = "barrier"
@@ -58,7 +58,7 @@ class Circuit(Model):
     size: int
     operations: Iterable[tuple[Any, int | Sequence[int]] | Measure | Reset | If | str] = field(repr=False)
     _: KW_ONLY
-    initial: Pure = field(default=None, repr=False)
+    initial: Initial = field(default=None, repr=False)
     dimension: int = 2
     measured: Sequence[int] | None = None
     readout: Mapping[int, ArrayLike] | None = field(default=None, repr=False)
@@ -84,7 +84,7 @@ class Circuit(Model):
         checks.set_fields(
             self,
             layers=self._checked_layers(),
-            tensors=tensors_of("initial", self.initial, size, d),
+            tensors=start_of(self.initial, size, d),
         )
         if self.measured is not None:
             checks.set_fields(self, measured=checks.sites("measured", self.measured, size))
@@ -137,7 +137,7 @@ class Circuit(Model):
 
     @cached_property
     def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
-        return TenpySites.of(self.initial)
+        return TenpySites.of(first_state(self.initial))
 
     @property
     def grid(self) -> Reals:  # type: ignore[override]

@@ -17,6 +17,7 @@ from unraveling.channels.operators import Matrix, Operators, Reals, Sites
 from unraveling.models.chain import Chain
 from unraveling.models.commutators import changes, sampled_steps
 from unraveling.models.levels import Shape, shape_of
+from unraveling.models.mixed import level_amplitudes, mixed_start
 from unraveling.models.pieces import STARTS, coefficient
 from unraveling.models.terms import Term
 from unraveling.tensors import contracted
@@ -62,16 +63,17 @@ class Cluster:
     def states(self, start: float) -> Matrix:
         """Return state vectors to start from, as columns, by the rule of `Piece.states`."""
         tensors = self.whole.tensors
-        if len(self.sites) == self.whole.size and start == 0:
+        pure = mixed_start(self.whole) is None
+        if pure and len(self.sites) == self.whole.size and start == 0:
             return contracted(tensors).reshape(-1, 1)
         rng = np.random.default_rng(0)
         states = np.ones((1, STARTS), complex)
         for site, levels in zip(self.sites, self.shape, strict=True):
-            alike = [tensor for tensor in tensors if tensor.shape[1] == levels]
-            weights = np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in alike], axis=0)
+            alike = tuple(tensor for tensor in tensors if tensor.shape[1] == levels) if pure else tensors
+            weights = level_amplitudes(alike)
             weights[:2] = 1
             vectors = weights[:, None] * rng.normal(size=(levels, 2 * STARTS)).view(complex)
-            if tensors[site].size == levels:  # the site is not entangled
+            if pure and tensors[site].size == levels:  # the site is not entangled
                 vectors[:, 0] = tensors[site].ravel()
             states = (states[:, None] * vectors).reshape(-1, STARTS)
         return states / np.linalg.norm(states, axis=0)

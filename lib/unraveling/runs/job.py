@@ -17,8 +17,10 @@ from unraveling import checks, observables
 from unraveling.channels.operators import Reals
 from unraveling.engines.engine import Engine, StepSource
 from unraveling.engines.sampler import Sampler
+from unraveling.engines.starts import check_starts, started
 from unraveling.models import own
 from unraveling.models.levels import has_unequal_sites
+from unraveling.models.mixed import kept_trajectories, mixed_start, stream_seed
 from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
@@ -82,7 +84,7 @@ class Job:
                 f"{type(engine).__name__} needs sites of one dimension, and these have "
                 f"{runnable.dimension}. Use StateVector() or DensityMatrix()."
             )
-        engine.check(runnable)
+        check_starts(engine, runnable)
         if requests is None:
             requests = "entropy" if engine.pure else "operator_entropy"
         job = cls(
@@ -103,13 +105,14 @@ class Job:
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
+        seed = stream_seed(self.runnable, self.seed)
         sampler = self.driver.sampler(self.sampler)
-        state = self.engine.start(self.runnable, sampler)
+        state = self.engine.start(started(self.engine, self.runnable, seed, trajectory), sampler)
         self.recorder.check_axes(state, self.seed)
-        state = self.driver.driven(state, sampler, self.seed, trajectory)
+        state = self.driver.driven(state, sampler, seed, trajectory)
         began = time.thread_time()  # a first start loads libraries, which is no cost of this trajectory
-        steps = iter(self.step_source(generator(self.seed, trajectory, Stream.GATES)))
-        outcome_rng = generator(self.seed, trajectory, Stream.OUTCOMES)
+        steps = iter(self.step_source(generator(seed, trajectory, Stream.GATES)))
+        outcome_rng = generator(seed, trajectory, Stream.OUTCOMES)
         grid = self.runnable.grid
         step = Step(())
         steps_done = 0
@@ -124,7 +127,7 @@ class Job:
             measured = state
             if step.closing and record_at != self.stops[-1]:
                 measured = state.copy()
-            rng = generator(self.seed, trajectory, Stream.MEASUREMENTS, record_at)
+            rng = generator(seed, trajectory, Stream.MEASUREMENTS, record_at)
             measured.advance(step.closing, rng, float(grid[max(steps_done - 1, 0)]))
             snapshot = measured.snapshot()
             rows.append(self.recorder.measure(snapshot, rng))
@@ -135,7 +138,8 @@ class Job:
     @property
     def stochastic(self) -> bool:
         """Whether a second trajectory would differ from the first."""
-        return self.engine.pure or self.model.random or self.driver.stochastic
+        continues = kept_trajectories(self.runnable) is not None
+        return self.engine.pure or self.model.random or self.driver.stochastic or continues
 
     @property
     def dense(self) -> bool:
@@ -160,9 +164,15 @@ class Job:
         return row * len(self.times)
 
     @property
+    def start_memory(self) -> int:
+        """The bytes of a mixed start, of which every worker has a copy."""
+        start = mixed_start(self.runnable)
+        return start.memory if start else 0
+
+    @property
     def memory(self) -> int:
         """The bytes that one worker needs. Records stand twice while they are stacked, and while sent."""
-        return self.state_memory + 2 * self.record_memory
+        return self.state_memory + self.start_memory + 2 * self.record_memory
 
     @cached_property
     def stops(self) -> Sequence[int]:

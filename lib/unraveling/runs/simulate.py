@@ -56,7 +56,8 @@ def simulate(
         times: When to record, by default at the end. A circuit's time counts layers. A chain ends a step at
             each of these times.
         trajectories: How many to sample: by default 100, or with a `target` up to 100,000.
-            A density engine runs once, unless the gates are random or an MPO draws measurements.
+            A density engine runs once, unless the gates are random or an MPO draws measurements. A model
+            that starts from the kept trajectories of a `Result` continues each of them once, on any engine.
         seed: Trajectory k depends on this and on k alone, not on the workers, nor on `times` at which
             steps end anyway.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.

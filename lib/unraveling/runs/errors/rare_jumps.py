@@ -22,6 +22,7 @@ from unraveling.engines.branches import most_bits
 from unraveling.engines.density import DensityMatrix
 from unraveling.models.dynamic import in_order
 from unraveling.models.levels import shape_of, total_levels
+from unraveling.models.mixed import kept_trajectories, mixed_start
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.bits import Probability
 from unraveling.observables.limits import Limits, constants, limits
@@ -103,7 +104,8 @@ class Suspects:
                 if ends and name in samples:
                     self.limits[name] = ends
         few_entries = max(shape_of(model)) <= MOST_LEVELS and total_levels(model) ** 2 <= MOST_ENTRIES
-        self.small = few_entries and job.stops[-1] <= MOST_STEPS
+        # Kept trajectories have missed jumps of their own, which their density matrix would miss too.
+        self.small = few_entries and job.stops[-1] <= MOST_STEPS and not kept_trajectories(job.runnable)
         self.dynamic = bool(job.runnable.register_sizes)
         if self.small and self.dynamic:
             bits = most_bits(job.runnable, self._exact_job.driver.observed)
@@ -133,14 +135,16 @@ class Suspects:
 
     @cached_property
     def unseen_chance(self) -> Reals:
-        """The chance, until each recorded time, of a jump that all trajectories may have missed."""
+        """The chance, until each recorded time, of a jump or a start that all may have missed."""
         if self.small and self.dynamic:  # any measurement may have a rare outcome
             return np.full(len(self.job.stops), RARE / self.n)
         expected = self._expected_jumps()
+        start = mixed_start(self.job.runnable)
+        rare_start = start.chance_of_rare(min(RARE / self.n, 0.5)) if start else 0.0
         if self.small:
-            return np.minimum(expected.sum(axis=1), RARE / self.n)
+            return np.minimum(expected.sum(axis=1) + rare_start, RARE / self.n)
         rare = np.where(expected < min(RARE / self.n, 0.5), expected, 0)
-        return np.minimum(rare.max(axis=1), 3 / self.n)
+        return np.minimum(rare.max(axis=1) + rare_start, 3 / self.n)
 
     @cached_property
     def exact(self) -> dict[str, Reals]:
