@@ -16,6 +16,7 @@ from unraveling.channels.rotation import rotation
 from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.density import DensityMatrix
 from unraveling.engines.engine import Engine
+from unraveling.engines.light_cones.engine import LightCones
 from unraveling.engines.state import PureState
 from unraveling.engines.statevector import StateVector
 from unraveling.engines.tenpy import TeNPy
@@ -69,6 +70,7 @@ __all__ = [
     "Fixed",
     "Heuristic",
     "Layer",
+    "LightCones",
     "Minimal",
     "Model",
     "Noise",

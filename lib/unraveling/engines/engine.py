@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from unraveling import checks
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
 from unraveling.models.model import Model
+from unraveling.observables.observable import Observable
 from unraveling.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -51,6 +53,11 @@ class Engine(ABC):
     def check(self, model: Model) -> None:  # noqa: B027
         """Optional: raise ValueError if this engine cannot run the model."""
 
+    def check_request(  # noqa: B027
+        self, model: Model, scheme: Scheme, observables: Mapping[str, Observable], keep_states: bool
+    ) -> None:
+        """Optional: raise ValueError if this engine cannot follow the scheme, or give what is asked for."""
+
     def memory(self, model: Model, dense: bool) -> int:
         """Optional: return the bytes that a worker needs. `dense` says that an observable forms all of ψ."""
         return 0
@@ -70,6 +77,11 @@ class Engine(ABC):
     def sampler(self, scheme: Scheme) -> Sampler:
         """Return what draws the outcomes of all trajectories in one process."""
         return Sampler(scheme)
+
+    @property
+    def default_observable(self) -> str:
+        """Optional: what a run records if it names no observable."""
+        return "entropy" if self.pure else "operator_entropy"
 
     @property
     def resolution(self) -> float:

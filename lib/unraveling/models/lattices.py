@@ -70,6 +70,17 @@ def heavy_hex(rows: int, columns: int) -> Pairs:
     >>> len(pairs), pairs[:3]
     (144, [(0, 1), (0, 14), (1, 2)])
     """
+    number = {place: site for site, place in enumerate(heavy_hex_places(rows, columns))}
+    return [
+        (number[line, column], number[neighbour])
+        for line, column in number
+        for neighbour in [(line, column + 1), (line + 1, column)]
+        if neighbour in number
+    ]
+
+
+def heavy_hex_places(rows: int, columns: int) -> list[tuple[int, int]]:
+    """Return the line and the column of each site of `heavy_hex`."""
     rows = checks.integer("rows", rows, 2)
     columns = checks.integer("columns", columns, 3)
     if columns % 4 != 3:
@@ -77,19 +88,12 @@ def heavy_hex(rows: int, columns: int) -> Pairs:
     _check_count(2 * rows * columns)
     last = 2 * rows - 2  # qubits stand on the even lines, and bridges on the odd ones
     corners = (0, columns - 1), (last, 0 if rows % 2 else columns - 1)
-    places = [
+    return [
         (line, column)
         for line in range(last + 1)
         for column in range(columns)
         if line % 2 == 0 or column % 4 == (line - 1) % 4
         if (line, column) not in corners
-    ]
-    number = {place: site for site, place in enumerate(places)}
-    return [
-        (number[line, column], number[neighbour])
-        for line, column in places
-        for neighbour in [(line, column + 1), (line + 1, column)]
-        if neighbour in number
     ]
 
 

@@ -74,7 +74,7 @@ class Job:
             )
         engine.check(runnable)
         if requests is None:
-            requests = "entropy" if engine.pure else "operator_entropy"
+            requests = engine.default_observable
         job = cls(
             model=model,
             scheme=resolve(scheme),
@@ -86,6 +86,7 @@ class Job:
             axes=tuple(map(str, axes)),
         )
         checks.set_fields(job, runnable=runnable)  # spares a second pass through the steps
+        engine.check_request(runnable, job.scheme, job.observables, job.keep_states)
         job.recorder.check()
         job.grouped  # noqa: B018  (a scheme may refuse the model)
         return job
