@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from unraveling._fast.jit import kernel
 from unraveling._fast.networks.buffer import MPSBuffer, joined, move_centre, tensor, trace_bonds
-from unraveling._fast.networks.truncation import split
+from unraveling._fast.networks.pivoting import pivoted_split
 from unraveling._fast.pairs import compose_on_site, marginal
 from unraveling._fast.sampling import draw
 from unraveling.channels.operators import Matrix, Reals
@@ -164,7 +164,7 @@ def _split_pair(mps: MPSBuffer, matrix: Matrix, position: int) -> int:
     backward = len(matrix) > matrix.shape[1]
     if backward:
         matrix = matrix.T.copy()
-    isometry, rest, _, lost = split(matrix, matrix[:0], mps.max_bond, mps.cutoff, False)
+    isometry, rest, lost = pivoted_split(matrix, mps.max_bond, mps.cutoff)
     _store(mps, position, rest.T.copy() if backward else isometry)
     _store(mps, position + 1, isometry.T.copy() if backward else rest)
     mps.bond_dims[position + 1] = len(rest)
