@@ -136,7 +136,10 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
         if "shot" not in result.samples[name].dims
     }
     if not means:
-        raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
+        raise ValueError(
+            "the result has no mean to check. For bit strings, record a Probability too; "
+            "on LightCones, read their discarded_weight."
+        )
     job = replace(result._job, observables=means, keep_states=False)
     halved = _halved(job.model) if isinstance(job.model, Chain) else None
 

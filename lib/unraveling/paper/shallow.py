@@ -31,10 +31,12 @@ def heavy_hex(rows: int, columns: int) -> Device:
     patterns: list[lattices.Pairs] = [[], [], []]
     for first, second in lattices.heavy_hex(rows, columns):
         line, column = places[first]
-        if places[second][0] == line:  # along a row, which repeats after four couplings
+        if line % 2:  # down from a bridge
+            pattern = 0
+        elif places[second][0] > line:  # down to a bridge
+            pattern = 2
+        else:  # along a row
             pattern = (0, 1, 2, 1)[(column - line) % 4]
-        else:
-            pattern = 0 if line % 2 else 2
         patterns[pattern].append((first, second))
     return Device(places, patterns)
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from unraveling.plotting.curves import Curve, has_labels, plot_band, plot_points
 
 MARKED_BELOW = 30  # points, from which on a curve is a plain line
+MOST_BITS = 40  # of a label, or it would leave no room for its bar
 
 
 class CurvePanel(NamedTuple):
@@ -45,6 +46,8 @@ class BarPanel(NamedTuple):
     def plot(self, axes: Axes) -> None:
         strings = self.shares.x
         axes.barh(strings, self.shares.mean, xerr=self.shares.error)
+        if len(strings[0]) > MOST_BITS:
+            axes.set_yticks(range(len(strings)), [f"{string[:MOST_BITS]}…" for string in strings])
         label_size = "xx-small" if len(strings[0]) > 12 else "small"
         axes.tick_params("y", labelsize=label_size, labelfontfamily="monospace")
         axes.set(xlabel="share of the shots", ylim=(len(strings) - 0.5, -0.5))

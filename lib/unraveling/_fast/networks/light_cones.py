@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from copy import copy
 from functools import cache, partial
 from typing import Self
 
@@ -47,7 +47,9 @@ class SweepSampler(CompiledSampler):
                 entries.append(rule.kraus.ravel())
                 offset += rule.kraus.size
             starts.append(len(table))
-        return live.Stages(np.array(starts), np.array(table, np.int64).reshape(-1, 6), np.concatenate(entries))
+        return live.Stages(
+            np.array(starts), np.array(table, np.int64).reshape(-1, 6), np.concatenate(entries)
+        )
 
 
 def _numbered(plan: Plan) -> live.Integers:
@@ -69,37 +71,33 @@ class LightConeState(State):
         self.schedule = schedule
         self.sampler = sampler
         self.settings = settings
-        self.operations_done = 0
-        self.uniforms = np.empty(0)
+        self.drawn: list[Reals] = []  # for each operation so far
         self.bond_dimension = 1
         self.discarded_weight = 0.0
 
-    def advance(self, layers: Iterable[Layer | Operation], rng: np.random.Generator, time: float) -> None:
-        self.operations_done += len(list(layers))
-        missing = self.schedule.outcomes[self.operations_done] - len(self.uniforms)
-        self.uniforms = np.concatenate([self.uniforms, rng.random(missing)])
-
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
-        raise NotImplementedError("a sweep takes the circuit in the order of its plan.")
+        raise NotImplementedError("a circuit's steps hold only operations.")
 
     def apply_operation(self, operation: Operation, uniforms: Reals) -> None:
-        raise NotImplementedError("a sweep takes the circuit in the order of its plan.")
+        self.drawn.append(uniforms)
 
     def copy(self) -> Self:
-        raise NotImplementedError("a circuit's steps have no closing, so none is taken on a copy.")
+        other = copy(self)
+        other.drawn = self.drawn.copy()
+        return other
 
     def snapshot(self) -> Self:  # type: ignore[override]
         return self
 
     def sample(self, uniforms: Reals) -> Levels:
-        """Return one shot, shape (1, sites). A site outside the measured ones' cones is given the level 0."""
+        """Return one shot, shape (1, sites). Only the levels of the measured sites mean anything."""
         (for_reading,) = uniforms
-        plan = self.schedule.plan(self.operations_done)
+        plan = self.schedule.plan(len(self.drawn))
         size, d = self.schedule.initial.shape
         mps = _empty_mps(plan.most_live + 1, d, self.settings)
         shot = live.Shot(
             initial=self.schedule.initial,
-            for_noise=self.uniforms,
+            for_noise=np.concatenate([np.empty(0), *self.drawn]),
             for_reading=for_reading.copy(),
             levels=np.zeros(size, np.int64),
             widest=np.ones(1, np.int64),
@@ -118,11 +116,11 @@ class LightConeState(State):
         moves = self.sampler.moves(plan)
         theta = buffer.tensor(mps, 0)
         start = 0
-        for stop in np.flatnonzero(moves[:, 0] == live.APPLY):
+        for stop in np.flatnonzero(moves[:, 0] == live.APPLY).tolist():
             theta = live.run(mps, moves[start:stop], _NO_STAGES, shot, theta)
             index = moves[stop, 1]
             reduced_state = partial(buffer.trace_bonds, theta, theta)
-            uniforms = self.uniforms[plan.cones.outcomes[index]]
+            uniforms = shot.for_noise[plan.cones.outcomes[index]]
             theta = self.sampler.matrix(plan.cones.operations[index], reduced_state, uniforms) @ theta
             start = stop + 1
         live.run(mps, moves[start:], _NO_STAGES, shot, theta)

@@ -41,7 +41,7 @@ class Cones:
                 self.before[later].append(earlier)
 
     def order(self, readout: Iterable[int]) -> Iterator[int]:
-        """Yield the operations that each site of `readout` still needs, every one after those it waits for."""
+        """Yield the operations that each site of `readout` still needs, each after those it waits for."""
         done = set()
         for site in readout:
             stack = [self.on_site[site][-1]]
@@ -75,7 +75,7 @@ def _in_cones(actions: list[_Action], measured: Iterable[int]) -> list[_Action]:
 
 
 def _grouped(actions: list[_Action], measured: Iterable[int]) -> list[tuple[Sites, list[_Action]]]:
-    """Gather actions by pair, also across barriers. One on a single site joins its last pair, or its first."""
+    """Gather actions by pair, across barriers too. One on a single site joins a pair before or after it."""
     groups: list[tuple[Sites, list[_Action]]] = []
     last_group: dict[int, list[_Action]] = {}
     unpaired: dict[int, list[_Action]] = {site: [] for site in measured}  # even an idle site is read

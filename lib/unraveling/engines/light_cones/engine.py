@@ -41,7 +41,7 @@ class LightCones(Network):
     >>> import numpy as np
     >>> hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
     >>> cnot = np.eye(4)[[0, 1, 3, 2]]
-    >>> copies = [(cnot, pair) for pair in ur.lattices.square(10, 10) if pair[1] < 10 or pair[1] - pair[0] > 1]
+    >>> copies = [(cnot, (i, j)) for i, j in ur.lattices.square(10, 10) if j < 10 or j - i == 10]  # a comb
     >>> cat = ur.Circuit(100, [(hadamard, 0), *copies], measured=[0, 9, 90, 99])  # the corners
     >>> result = ur.simulate(cat, engine=ur.LightCones(max_bond=8), trajectories=20, workers=1)
     >>> sorted(result.counts())
@@ -61,6 +61,7 @@ class LightCones(Network):
     def check_request(
         self, model: Model, scheme: Scheme, observables: Mapping[str, Observable], keep_states: bool
     ) -> None:
+        self.check(model)
         _check_observables(observables)
         if keep_states:
             raise ValueError("LightCones never holds the whole state, so it cannot keep it. Use MPS.")
@@ -111,13 +112,15 @@ def _most_live(model: Model) -> int:
 
 
 def _check_observables(observables: Mapping[str, Observable]) -> None:
+    shots = 0
     for name, observable in observables.items():
         if type(observable) is not Bitstrings:
             raise ValueError(
                 f"LightCones gives only bit strings, and not {name!r}: it never holds the whole state. "
                 f"Rotate the sites into the basis that you want and average their bits, or use MPS."
             )
-    if [observable.shots for observable in observables.values()] != [1]:  # type: ignore[attr-defined]
+        shots += observable.shots
+    if shots != 1:
         raise ValueError(
             "LightCones reads each trajectory exactly once, while it computes it. "
             "Ask for observables='bitstrings', and for as many trajectories as you want shots."

@@ -46,7 +46,8 @@ def positions(graph: Graph, sites: list[int]) -> Reals:
     # Unequal weights break a lattice's symmetries, or else rounding would choose the axes and their signs.
     weights = 1 + 0.01 * np.sqrt(np.arange(squares.shape[1]))
     axes, values, mixtures = np.linalg.svd(squares * weights, full_matrices=False)
-    points = axes[:, :2] * np.sqrt(values[:2]) * np.sign(mixtures[:2] @ weights**9)
+    signs = [np.sign(max(mixture, key=abs)) for mixture in mixtures[:2]]
+    points = axes[:, :2] * np.sqrt(values[:2]) * signs
     points[:, values[:2] < 1e-6 * values[0]] = 0  # a line has no second axis
 
     index = {site: k for k, site in enumerate(sites)}

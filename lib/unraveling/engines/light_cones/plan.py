@@ -11,6 +11,8 @@ counts along it. A plan is a list of these moves, which work on the MPS and on o
     split  position, width    put θ in the place of the tensors that it was made from
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +26,7 @@ from unraveling.engines.light_cones.cones import Cones
 
 Move = tuple[str, int, int]
 DIRECTIONS = 12  # in which a sweep is tried
-ROW = 1.0  # the height of a row, in edges
+EDGE = 1000  # its length in whole numbers, so that no rounding decides between sites that lie level
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Plan:
     moves: list[Move]
 
     @classmethod
-    def of(cls, cones: Cones) -> "Plan":
+    def of(cls, cones: Cones) -> Plan:
         """Sweep each connected part of a circuit in the direction that takes the fewest swaps."""
         graph = layout.graph_of(operation.sites for operation in cones.operations)
         moves: list[Move] = []
@@ -53,13 +55,12 @@ class Plan:
         return max(accumulate(change.get(kind, 0) for kind, _, _ in self.moves))
 
 
-def _swept(cones: Cones, sites: list[int], points: Reals, angle: float) -> "Route":
-    """Return the route that reads rows at this angle to the map, to and fro."""
+def _swept(cones: Cones, sites: list[int], points: Reals, angle: float) -> Route:
+    """Return the route that reads rows to and fro. They are one edge high, and at this angle to the map."""
     cos = np.cos(angle)
     sin = np.sin(angle)
-    # As whole numbers, so that no machine's rounding decides between sites that lie level.
-    x, y = np.rint(1000 * points @ [[cos, -sin], [sin, cos]]).astype(int).T
-    _, rows = np.unique((y - y.min()) // round(1000 * ROW), return_inverse=True)
+    x, y = np.rint(EDGE * points @ [[cos, -sin], [sin, cos]]).astype(int).T
+    _, rows = np.unique((y - y.min()) // EDGE, return_inverse=True)
     readout = np.lexsort([np.where(rows % 2, -x, x), rows])
     route = Route(cones, dict(zip(sites, x.tolist(), strict=True)))
     for index in cones.order(sites[k] for k in readout):

@@ -1,6 +1,5 @@
 """What light cones need to know of a circuit: that they can run it, and a plan for each recorded time."""
 
-from itertools import accumulate
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,14 +18,14 @@ class Schedule:
 
     Attributes:
         initial: Each site's vector, shape (sites, d).
-        outcomes: How many random numbers the first 0, 1, 2, … operations take.
+        operations: Those of all steps, in turn.
     """
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Circuit):
             kind = type(model.model if isinstance(model, OwnModel) else model).__name__
-            raise ValueError(f"LightCones runs a Circuit, and the model is a {kind}. Use MPS or StateVector.")
-        if model.random or largest_bond(model.tensors) > 1:
+            raise ValueError(f"LightCones runs only a Circuit, and not a {kind}. Use MPS or StateVector.")
+        if not isinstance(model.tensors, tuple) or largest_bond(model.tensors) > 1:
             raise ValueError(
                 "LightCones starts from a pure product state, and the circuit's initial state is not one. "
                 "Prepare it by gates and channels, or use MPS."
@@ -34,7 +33,6 @@ class Schedule:
         self.initial = np.array(model.tensors, complex)[:, 0, :, 0].copy()
         self.measured = model.measured or range(model.size)
         self.operations = [_checked(layer) for step in model.steps() for layer in step.layers]
-        self.outcomes = [0, *accumulate(operation.outcomes for operation in self.operations)]
         self._plans: dict[int, Plan] = {}
 
     def plan(self, count: int) -> Plan:

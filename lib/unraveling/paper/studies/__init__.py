@@ -8,7 +8,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from unraveling.paper.studies import beyond, controls, crossings, large, networks
+from unraveling.paper.studies import beyond, controls, crossings, large, networks, two_dimensions
 from unraveling.runs.study.file import read_study
 from unraveling.runs.study.sweep import Study
 from unraveling.runs.study.toml import choose
@@ -38,6 +38,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "block-chains": beyond.block_chains,
     "other-channels": beyond.other_channels,
     "rotations": beyond.rotations,
+    "two-dimensions": two_dimensions.bonds,
 }
 
 
