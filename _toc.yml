@@ -18,6 +18,7 @@ parts:
       - file: notebooks/costs
       - file: notebooks/blocks
       - file: notebooks/open_questions
+      - file: notebooks/two_dimensions
   - caption: Manual
     chapters:
       - file: notebooks/own_problem

@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ["layer", "lindblad", "networks", "headline", "information", "footprint", "studies"]
+NAMES = ["layer", "lindblad", "networks", "headline", "information", "light_cones", "footprint", "studies"]
 PACKAGES = ["numpy", "scipy", "numba", "physics-tenpy", "qiskit-aer", "qulacs", "qutip", "mqt.yaqs"]
 THREADS = ["OMP", "OPENBLAS", "MKL", "NUMBA", "QULACS", "RAYON"]
 

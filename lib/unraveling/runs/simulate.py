@@ -50,9 +50,10 @@ def simulate(
         scheme: "heuristic", "spin-model", "conventional", "minimal", "numu", "block",
             or an object with `kraus(channel, rho)`.
         engine: `StateVector()`, `MPS(max_bond)`, `TeNPy(max_bond)`, `DensityMatrix()` or `MPO(max_bond)`.
+            For bit strings of a shallow circuit in two dimensions, `LightCones(max_bond)`.
         observables: A list of Pauli strings, names such as "entropy" and "I3", observable objects and
             functions of the state; or a dict from names to those or to matrices.
-            By default the half-chain (operator) entropy.
+            By default the half-chain (operator) entropy, and on `LightCones` bit strings.
         times: When to record, by default at the end. A circuit's time counts layers.
         trajectories: How many to sample: by default 100, or with a `target` up to 100,000.
             A density engine runs once, unless the gates are random.

@@ -13,9 +13,7 @@ ERRORS = 0.01, 0.025, 0.05, 0.1
 FIRST_DEPTH = 3  # from here on the gates join the whole lattice
 
 
-def bonds(
-    profile: str, *, schemes: Sequence[str] = SCHEMES, errors: Sequence[float] = ERRORS, seed: int = 0
-) -> Study:
+def bonds(profile: str, *, errors: Sequence[float] = ERRORS, seed: int = 0) -> Study:
     """The largest bond of a sweep by light cones over a heavy-hex lattice, against depth and noise."""
     shape = (3, 7) if profile == "quick" else (7, 15)
 
@@ -25,10 +23,10 @@ def bonds(
 
     return Study(
         lambda error: _circuit(shape, error),
-        {"scheme": list(schemes), "error": list(errors)},
+        {"scheme": list(SCHEMES), "error": list(errors)},
         engine=LightCones(128, cutoff=1e-6),
         times=depths,
-        trajectories={"quick": 2, "small": 4}.get(profile, 24),
+        trajectories={"quick": 2, "small": 4}.get(profile, 20),
         seed=seed,
     )
 
