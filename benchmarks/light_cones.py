@@ -14,18 +14,18 @@ from timing import header, row
 from unraveling.paper import shallow
 from unraveling.runs.errors.sampling import standard_error
 
-SHAPES = (3, 7), (4, 7), (4, 11), (5, 11), (7, 15), (13, 27), (21, 43)
+SHAPES = (4, 7), (3, 11), (4, 11), (5, 11), (7, 15), (13, 27), (21, 43)
 DEPTH = 5
 ERROR = 0.025
 ENGINE = ur.LightCones(128, cutoff=1e-7)
 SAMPLES = 10
 LIMIT = 60  # CPU seconds for Aer's one shot
 RACED = SHAPES[:2]  # on these Aer tries all its settings, and on larger ones the best so far
-ORDERS = "rows", "columns", "rows with their bridges"
-SETTINGS = list(product(ORDERS, [False, True]))  # the order of its qubits, and whether it uses LAPACK
+ORDERS = "rows with their bridges", "columns", "rows"  # of Aer's qubits
+SETTINGS = list(product(ORDERS, ["LAPACK", "own SVD"], ["left", "right"]))
 
 
-def aer_shot(shape, order, lapack, limit):
+def aer_shot(shape, order, svd, swaps, limit):
     """Print the CPU seconds of one shot. The system ends this process at the limit."""
     from qiskit import QuantumCircuit
     from qiskit_aer import AerSimulator
@@ -51,7 +51,8 @@ def aer_shot(shape, order, lapack, limit):
     simulator = AerSimulator(
         method="matrix_product_state",
         matrix_product_state_truncation_threshold=ENGINE.cutoff,
-        mps_lapack=lapack,
+        mps_lapack=svd == "LAPACK",
+        mps_swap_direction=f"mps_swap_{swaps}",
         max_parallel_threads=1,
         max_memory_mb=-1,  # or it refuses by its worst case, which truncation never reaches
     )
@@ -109,7 +110,7 @@ def main():
         peer = ["–"] * 3
         if settings:
             least, best = aer(shape, settings if shape in RACED else settings[:1])
-            name = f"{best[0]}, LAPACK" if best[1] else best[0]
+            name = "{}, {}, swaps to the {}".format(*best)
             if least > LIMIT:
                 peer = [f"over {LIMIT}", name, "–"]
                 settings = []

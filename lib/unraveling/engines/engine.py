@@ -80,7 +80,7 @@ class Engine(ABC):
 
     @property
     def default_observable(self) -> str:
-        """Optional: what a run records if it names no observable."""
+        """What a run records if it names no observable. By default that is the (operator) entropy."""
         return "entropy" if self.pure else "operator_entropy"
 
     @property
