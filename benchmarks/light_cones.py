@@ -95,6 +95,7 @@ def seconds(result):
 def main():
     ours(SHAPES[0], ["heuristic", "spin-model"])  # loads the kernels
     columns = (
+        "rows, columns",
         "qubits",
         "ours, once (s)",
         "ours, a shot (s)",
@@ -117,7 +118,7 @@ def main():
             else:
                 peer = [least, name, least * SAMPLES / results[0].cpu_time]
                 settings = sorted(settings, key=lambda setting: setting != best)
-        row(results[0].samples.sizes["bit"], preparation, seconds(results[0]), *peer)
+        row("{}, {}".format(*shape), results[0].samples.sizes["bit"], preparation, seconds(results[0]), *peer)
 
     header("The largest, by scheme", "scheme", "a shot (s)", "largest bond", "largest discarded weight")
     for scheme, result in zip(schemes, results, strict=True):
