@@ -68,6 +68,6 @@ def _checked(layer: object) -> Operation:
 
 def _unknown(part: object) -> ValueError:
     return ValueError(
-        f"LightCones takes only gates and channels, with all measurements at the end, and the circuit "
-        f"has a {type(part).__name__}. Use MPS or StateVector."
+        f"LightCones takes only gates and channels, and the circuit has a {type(part).__name__}. "
+        f"Name the sites to be read at the end in `measured`, or use MPS or StateVector."
     )
