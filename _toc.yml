@@ -19,6 +19,7 @@ parts:
       - file: notebooks/blocks
       - file: notebooks/open_questions
       - file: notebooks/steady_states
+      - file: notebooks/two_dimensions
   - caption: Manual
     chapters:
       - file: notebooks/own_problem

@@ -17,6 +17,7 @@ from unraveling.channels.rotation import rotation
 from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.density import DensityMatrix
 from unraveling.engines.engine import Engine
+from unraveling.engines.light_cones.engine import LightCones
 from unraveling.engines.state import PureState
 from unraveling.engines.statevector import StateVector
 from unraveling.engines.tenpy import TeNPy
@@ -75,6 +76,7 @@ __all__ = [
     "Heuristic",
     "If",
     "Layer",
+    "LightCones",
     "Measure",
     "Minimal",
     "Model",

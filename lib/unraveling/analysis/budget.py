@@ -138,7 +138,10 @@ def budget_of(result: Result, compute: Compute) -> ErrorBudget:
         if "shot" not in result.samples[name].dims and not isinstance(observable, Jumps)
     }
     if not means:
-        raise ValueError("the result has no mean to check. For bit strings, record a Probability too.")
+        raise ValueError(
+            "the result has no mean to check. For bit strings, record a Probability too; "
+            "on LightCones, read their discarded_weight."
+        )
     job = replace(result._job, observables=means, keep_states=False)
     if job.driver.sampled != result._job.driver.sampled:  # an MPO draws only the bits that something reads
         job = replace(job, observables=result._job.observables)

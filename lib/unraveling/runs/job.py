@@ -86,7 +86,7 @@ class Job:
             )
         check_starts(engine, runnable)
         if requests is None:
-            requests = "entropy" if engine.pure else "operator_entropy"
+            requests = engine.default_observable
         job = cls(
             model=model,
             scheme=resolve(scheme),
@@ -98,6 +98,7 @@ class Job:
             axes=tuple(map(str, axes)),
         )
         checks.set_fields(job, runnable=runnable)  # spares a second pass through the steps
+        engine.check_request(runnable, job.scheme, job.observables, job.keep_states)
         checks.set_fields(job, observables=completed(job.observables, job.grouped, engine, job.stops))
         job.recorder.check()
         job.driver.check(model)

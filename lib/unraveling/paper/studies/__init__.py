@@ -8,7 +8,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from unraveling.paper.studies import beyond, controls, crossings, large, networks, steady
+from unraveling.paper.studies import beyond, controls, crossings, large, networks, steady, two_dimensions
 from unraveling.runs.study.file import read_study
 from unraveling.runs.study.sweep import Study
 from unraveling.runs.study.toml import choose
@@ -39,6 +39,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "other-channels": beyond.other_channels,
     "rotations": beyond.rotations,
     "driven-chains": steady.driven_chains,
+    "two-dimensions": two_dimensions.bonds,
 }
 
 
