@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import chi2
 
 import unraveling as ur
-from support import SCHEMES, random_channel, random_isometry, random_matrix, run
+from chapters import estimate, glued, sigmas
+from support import SCHEMES, random_channel, random_isometry, random_matrix, run, schmidt_weights
 from unraveling._fast.networks.pivoting import pivoted_split
 from unraveling.engines.light_cones.schedule import schedule_of
 from unraveling.paper import shallow
@@ -246,8 +247,99 @@ def test_a_result_is_plotted_and_timed_but_has_no_mean_to_check():
 
 
 class Watcher(ur.Conventional):
+    """Chooses by all that a place tells, and notes it. Its inherited compiled rule must not be used."""
+
+    def __init__(self):
+        object.__setattr__(self, "seen", [])
+
     def kraus_at(self, channel, rho, place):
+        values = place.schmidt_values()
+        self.seen.append((place.sites, place.time, place.size, values))
+        if (place.sites[0] + place.time + (values[0] > 0.9)) % 2:
+            return channel.minimal().kraus
         return channel.kraus
+
+
+def dense_places(circuit, k):
+    """Follow a `Watcher` on the whole vector. Return its bits, and the Schmidt values at each channel."""
+    plan = final_plan(circuit)
+    for_noise = generator(1, k, Stream.OUTCOMES).random(1000)
+    for_reading = generator(1, k, Stream.MEASUREMENTS, len(circuit.layers)).random(circuit.size)
+    times = [t for t, step in enumerate(circuit.steps()) for op in step.layers for _ in range(op.outcomes)]
+    psi = reduce(np.multiply.outer, [tensor.ravel() for tensor in circuit.tensors])
+    watcher = Watcher()
+    live = []
+    levels = {}
+    for kind, first, second in plan.moves:
+        if kind == "open":
+            live.insert(first, second)
+        elif kind == "join":
+            pair = slice(first, first + 2)
+        elif kind == "flip":
+            live[pair] = live[pair][::-1]
+        elif kind == "apply":
+            outcomes = iter(plan.cones.outcomes[first])
+            for action, sites in plan.cones.operations[first].actions():
+                if isinstance(action, ur.Channel):
+                    outcome = next(outcomes)
+                    left = live[: min(max(map(live.index, sites)) + 1, len(live) - 1)]
+                    weights = schmidt_weights(psi, left, circuit.size, circuit.dimension)
+                    place = ur.Place(sites, times[outcome], circuit.size, lambda _, weights=weights: weights)
+                    rho = ur.trajectory.reduced_density_matrix(psi, sites)
+                    kraus = watcher.kraus_at(action, rho, place)
+                    action = ur.trajectory.born_rule(kraus, rho, for_noise[outcome])
+                psi = ur.trajectory.apply(action, psi, sites)
+        elif kind == "read":
+            live.remove(second)
+            weights = ur.trajectory.reduced_density_matrix(psi, [second]).diagonal().real
+            levels[second] = draw_index(weights, for_reading[second])
+            projector = np.diag(np.eye(circuit.dimension)[levels[second]])
+            psi = ur.trajectory.apply(projector, psi, [second]) / np.sqrt(weights[levels[second]])
+    return [levels[site] for site in range(circuit.size)], watcher.seen
+
+
+def job_of(circuit, scheme, engine):
+    return Job.of(circuit, scheme, engine, "bitstrings", None, 1)
+
+
+@pytest.mark.parametrize(("size", "gates", "d"), [(8, 16, 2), (4, 6, 3), (10, 5, 2)])
+def test_a_place_has_the_schmidt_values_of_the_live_sites(size, gates, d):
+    circuit = tangle(0, size, gates, d)
+    for k in range(3):
+        watcher = Watcher()
+        bits = job_of(circuit, watcher, EXACT).run(k).values["bitstrings"]
+        expected_bits, expected = dense_places(circuit, k)
+        assert bits.ravel().tolist() == expected_bits
+        for (*place, values), (*true_place, true_values) in zip(watcher.seen, expected, strict=True):
+            assert place == true_place
+            np.testing.assert_allclose(values, true_values, atol=1e-8)
+
+
+def test_a_place_has_the_sites_and_the_time_that_a_state_vector_gives():
+    circuit = tangle(2, size=4, gates=16)
+    places = []
+    for engine in EXACT, ur.StateVector(plain=True):
+        watcher = Watcher()
+        job_of(circuit, watcher, engine).run(0)
+        places.append(sorted(seen[:3] for seen in watcher.seen))
+    assert places[0] == places[1]
+    assert {time for _, time, _ in places[0]} == {0, 1, 2, 3}
+
+
+def test_counts_of_a_scheme_that_asks_for_its_place_follow_the_density_matrix():
+    circuit = tangle(3, size=4, gates=5, measured=[2, 0])
+    strings = [ur.Probability(f"{k:02b}") for k in range(4)]
+    exact = run(circuit, engine=ur.DensityMatrix(), observables=strings).mean.to_dataarray()
+    assert_follow(run(circuit, Watcher(), engine=ENGINE, trajectories=600).counts(), exact.values.ravel())
+
+
+def test_the_chapter_samples_the_density_matrix_and_gains_more_from_stronger_noise(tmp_path):
+    numbers = glued("two_dimensions", tmp_path, scheme="spin-model", error=0.01, rows=3)
+    assert chi2.sf(float(numbers["pearson"]), 15) > 1e-4
+    assert chi2.sf(float(numbers["uniform"].replace(",", "")), 15) < 1e-8
+    gain, error = estimate(numbers["most_gain"])
+    assert gain > 1 + 3 * error
+    assert sigmas(numbers["most_gain"], numbers["least_gain"]) > 3
 
 
 class Marked(ur.Channel):
@@ -274,7 +366,6 @@ class Flip(ur.Model):
         (BELL, {"keep_states": True}, "cannot keep"),
         (BELL, {"plain": True}, "state vector"),
         (BELL, {"scheme": "block"}, "Block.* order of its own"),
-        (BELL, {"scheme": Watcher()}, "kraus_at"),
         (ur.Circuit(2, [], initial=[0.6, 0, 0, 0.8]), {}, "pure product state"),
         (ur.Circuit(1, [(Marked(ur.dephasing(0.1).kraus), 0)]), {}, "has a Marked"),
         (ur.Chain(size=2, time=1), {}, "not a Chain"),

@@ -79,6 +79,10 @@ class Scheme(ABC):
 class Place:
     """Where and when a channel acts. `Scheme.kraus_at` receives one.
 
+    On `LightCones` the channels do not come in the order of time, and the MPS holds only some sites, in an
+    order of its own. The Schmidt values are then those of that MPS, at the bond on the channel's right or
+    else the last, given the bits that have been read. `cut` does not name that bond.
+
     Attributes:
         sites: The channel's sites.
         time: When the step under way began. A circuit's time counts layers.

@@ -8,16 +8,19 @@ from typing import Self
 
 import numpy as np
 
+from unraveling import trajectory
 from unraveling._fast.networks import buffer, live
 from unraveling._fast.sampling import CompiledSampler
-from unraveling.channels.operators import Reals
+from unraveling.channels.channel import Channel
+from unraveling.channels.operators import Reals, Sites
 from unraveling.engines.dense import Levels
 from unraveling.engines.light_cones.plan import Plan
 from unraveling.engines.light_cones.schedule import Schedule
 from unraveling.engines.network import Network
 from unraveling.engines.state import State
 from unraveling.models.model import Layer, Operation
-from unraveling.schemes.scheme import CompiledRule, Scheme
+from unraveling.schemes.scheme import CompiledRule, Place, Scheme
+from unraveling.tensors import Tensor
 
 
 class SweepSampler(CompiledSampler):
@@ -30,6 +33,8 @@ class SweepSampler(CompiledSampler):
 
     def _stages(self, plan: Plan, d: int) -> live.Stages | None:
         """Return the stages of all operations, or None if the scheme has no compiled rule for one."""
+        if self.scheme.asks_for_place:
+            return None
         starts = [0]
         table = []
         entries = [np.empty(0, complex)]
@@ -72,6 +77,7 @@ class LightConeState(State):
         self.sampler = sampler
         self.settings = settings
         self.drawn: list[Reals] = []  # for each operation so far
+        self.times: list[float] = []  # when the step of each began
         self.bond_dimension = 1
         self.discarded_weight = 0.0
 
@@ -80,10 +86,12 @@ class LightConeState(State):
 
     def apply_operation(self, operation: Operation, uniforms: Reals) -> None:
         self.drawn.append(uniforms)
+        self.times.append(self.time)
 
     def copy(self) -> Self:
         other = copy(self)
         other.drawn = self.drawn.copy()
+        other.times = self.times.copy()
         return other
 
     def snapshot(self) -> Self:  # type: ignore[override]
@@ -114,16 +122,51 @@ class LightConeState(State):
     def _run_with_python(self, mps: buffer.MPSBuffer, plan: Plan, shot: live.Shot) -> None:
         """Leave the kernel at each operation, to ask the scheme."""
         moves = self.sampler.moves(plan)
+        times = np.repeat(self.times, [len(uniforms) for uniforms in self.drawn])  # of each outcome
         theta = buffer.tensor(mps, 0)
         start = 0
         for stop in np.flatnonzero(moves[:, 0] == live.APPLY).tolist():
             theta = live.run(mps, moves[start:stop], _NO_STAGES, shot, theta)
             index = moves[stop, 1]
-            reduced_state = partial(buffer.trace_bonds, theta, theta)
-            uniforms = shot.for_noise[plan.cones.outcomes[index]]
-            theta = self.sampler.matrix(plan.cones.operations[index], reduced_state, uniforms) @ theta
+            operation = plan.cones.operations[index]
+            outcomes = plan.cones.outcomes[index]
+            uniforms = shot.for_noise[outcomes]
+            if self.sampler.fuses(operation):
+                reduced_state = partial(buffer.trace_bonds, theta, theta)
+                theta = self.sampler.matrix(operation, reduced_state, uniforms) @ theta
+            else:
+                theta = self._stage_by_stage(
+                    theta, operation, uniforms, times[outcomes], index in plan.at_end
+                )
             start = stop + 1
         live.run(mps, moves[start:], _NO_STAGES, shot, theta)
+
+    def _stage_by_stage(
+        self, theta: Tensor, operation: Operation, uniforms: Reals, times: Reals, at_end: bool
+    ) -> Tensor:
+        """Return θ after an operation, for a scheme that asks for the place of each channel."""
+        size, d = self.schedule.initial.shape
+        width = len(operation.sites)
+        last_cut = width - 1 if at_end else width  # a cut counts the sites of θ on its left
+        psi = theta.reshape(len(theta), *[d] * width, -1)  # (left bond, each site, right bond)
+        draws = zip(uniforms, times.tolist(), strict=True)
+        for action, sites in operation.actions():
+            legs = tuple(1 + operation.sites.index(site) for site in sites)
+            if isinstance(action, Channel):
+                uniform, time = next(draws)
+                rho = trajectory.reduced_density_matrix(psi, legs)
+                place = Place(sites, time, size, partial(_spectrum, psi, min(max(legs), last_cut)))
+                kraus = self.sampler.scheme.kraus_at(action, rho / rho.trace().real, place)
+                psi = trajectory.apply(trajectory.born_rule(kraus, rho, uniform), psi, legs)
+            else:
+                psi = trajectory.apply(action, psi, legs)
+        return np.ascontiguousarray(psi.reshape(theta.shape))
+
+
+def _spectrum(psi: Tensor, cut: int, region: Sites) -> Reals:
+    """Return the spectrum after `cut` sites of θ. A `Place`'s own `region` is for a chain of all sites."""
+    weights = trajectory.spectrum(psi, tuple(range(1 + cut)))
+    return weights / weights.sum()
 
 
 def _empty_mps(slots: int, d: int, settings: Network) -> buffer.MPSBuffer:

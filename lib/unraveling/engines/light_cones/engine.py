@@ -34,6 +34,9 @@ class LightCones(Network):
     A trajectory gives one bit string and no other observable. Each recorded time takes a sweep of its own,
     whose largest `bond_dimension` and whole `discarded_weight` the result also holds.
 
+    It takes any scheme that forms no blocks. A `Place` has the circuit's own sites and time, but the Schmidt
+    values of the MPS over the few rows.
+
     Args:
         max_bond: χ, the most Schmidt values that stay at a bond.
         cutoff: No Schmidt value stays whose square is below this.
@@ -65,11 +68,10 @@ class LightCones(Network):
         _check_observables(observables)
         if keep_states:
             raise ValueError("LightCones never holds the whole state, so it cannot keep it. Use MPS.")
-        checked = own.checked(scheme)
-        if checked.asks_for_place or checked.regroup(model) is not model:
+        if own.checked(scheme).regroup(model) is not model:
             raise ValueError(
-                f"the scheme {scheme!r} relies on the order of sites along a chain, by its blocks or by "
-                f"kraus_at, and LightCones has an order of its own. Use another scheme, or MPS."
+                f"the scheme {scheme!r} gathers blocks along a chain, and LightCones takes one pair of sites "
+                f"at a time, in an order of its own. Use another scheme, such as 'heuristic', or MPS."
             )
 
     def sampler(self, scheme: Scheme) -> Sampler:

@@ -51,8 +51,24 @@ class Plan:
     @cached_property
     def most_live(self) -> int:
         """The most sites that the MPS ever holds."""
+        return max(self._live_counts())
+
+    @cached_property
+    def at_end(self) -> set[int]:
+        """The operations that act on the last site of the MPS, which has no bond on its right."""
+        found = set()
+        end = 0  # of θ
+        for (kind, first, second), live in zip(self.moves, self._live_counts(), strict=True):
+            if kind == "join":
+                end = first + second
+            elif kind == "apply" and end == live:
+                found.add(first)
+        return found
+
+    def _live_counts(self) -> Iterator[int]:
+        """Return how many sites the MPS holds after each move."""
         change = {"open": 1, "read": -1}
-        return max(accumulate(change.get(kind, 0) for kind, _, _ in self.moves))
+        return accumulate(change.get(kind, 0) for kind, _, _ in self.moves)
 
 
 def _swept(cones: Cones, sites: list[int], points: Reals, angle: float) -> Route:
