@@ -35,14 +35,6 @@ def test_a_thermal_cavity_cools_at_its_rate():
     assert result.mean["n"].item() == pytest.approx(qutip.expect(qutip.num(20), thermal) / np.e)
 
 
-@pytest.mark.parametrize(
-    "initial", [np.eye(6) / 6, [np.eye(2) / 2, np.eye(3) / 3], [("00", 0.5), ("12", 0.5)]]
-)
-def test_unequal_sites_refuse_a_mixed_start(initial):
-    with pytest.raises(ValueError, match="must be"):
-        ur.Chain(size=2, dimension=[2, 3], initial=initial, time=1)
-
-
 @pytest.mark.parametrize("engine", DENSITY + TRAJECTORIES, ids=repr)
 def test_feedback_copies_a_mixed_start(engine):
     operations = [ur.Measure(0, bit=0), ur.If({0: 1}, [("X", 1)])]

@@ -23,7 +23,8 @@ from unraveling.runs.job import Job
 from unraveling.runs.labels import html_cell
 from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, warn_of_steps
-from unraveling.runs.result import Result, pooled
+from unraveling.runs.pooling import pooled
+from unraveling.runs.result import Result
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -100,7 +100,7 @@ def operator_tensors(start: Start) -> tuple[list[Reals], float]:
 @lru_cache(maxsize=1)  # the check has often found them already
 def _of_density(start: Density) -> tuple[list[Reals], float]:
     if isinstance(start, SiteMatrices):
-        vectors = liouville.coefficients(start.factors, start.dimension).real
+        vectors = liouville.coefficients(np.array(start.factors), start.dimension).real
         return _canonical(list(vectors[:, None, :, None]), 0)
     if isinstance(start, OperatorTensors):
         return _of_operator(start)

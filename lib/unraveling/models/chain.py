@@ -58,9 +58,9 @@ class Chain(Model):
             Jordan-Wigner string.
         initial: A string of levels such as "0101", one vector for each site, shape (size, d), a whole
             vector, shape (d^size,), or a TeNPy `MPS`. By default `|0…0⟩`. A mixed start is a density
-            matrix, shape (d^size, d^size), one for each site, shape (size, d, d), a list of pairs
+            matrix, shape (d^size, d^size), a list of one for each site, each (d, d), a list of pairs
             (pure state, weight), the tensors of an MPO, or a `Result` whose kept states are to go on.
-        dimension: The levels d of a site, or one number for each site. Sites that differ need a pure start.
+        dimension: The levels d of a site, or one number for each site.
         periodic: Whether a bond joins the last site to the first.
         lattice: The pairs of sites that are its bonds, such as `lattices.ladder(4)`. By default a line.
         time: When the evolution ends.

@@ -69,8 +69,7 @@ class Cluster:
         rng = np.random.default_rng(0)
         states = np.ones((1, STARTS), complex)
         for site, levels in zip(self.sites, self.shape, strict=True):
-            alike = tuple(tensor for tensor in tensors if tensor.shape[1] == levels) if pure else tensors
-            weights = level_amplitudes(alike)
+            weights = level_amplitudes(tensors, levels)
             weights[:2] = 1
             vectors = weights[:, None] * rng.normal(size=(levels, 2 * STARTS)).view(complex)
             if pure and tensors[site].size == levels:  # the site is not entangled

@@ -10,10 +10,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
-from unraveling.channels.operators import Matrix, Operators, Reals
+from unraveling.channels.operators import Matrix, Reals
+from unraveling.models.levels import count_levels, has_unequal_sites, shape_of, total_levels
 from unraveling.models.mixed import Density, keeps_parity, level_amplitudes
 from unraveling.models.states import tensors_of
 from unraveling.seeds import draw_index
@@ -26,26 +28,28 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SiteMatrices(Density):
-    """A product of one-site density matrices, shape (size, d, d)."""
+    """A product of one-site density matrices, each of shape (d, d) for its site's d."""
 
     size: int
-    dimension: int
-    factors: Operators
+    dimension: Any
+    factors: tuple[Matrix, ...]
 
     def arrays(self) -> list[Tensor]:
-        return [self.factors]
+        if has_unequal_sites(self):
+            return list(self.factors)
+        return [np.array(self.factors)]  # as the keys of stores have them
 
     def matrix(self) -> Matrix:
         return reduce(np.kron, self.factors)
 
     def draw(self, rng: np.random.Generator) -> Tensors:
         levels = draw_index(self._chances, rng.random(self.size))
-        vectors = self._roots[np.arange(self.size), :, levels]
-        vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-        return tuple(vectors[:, None, :, None])
+        norms = np.sqrt(self._chances[np.arange(self.size), levels])
+        drawn = zip(self._roots, levels, norms, strict=True)
+        return tuple(root[None, :, level, None] / norm for root, level, norm in drawn)
 
-    def level_amplitudes(self) -> Reals:
-        return np.sqrt(self._chances.max(axis=0))
+    def level_amplitudes(self, d: int) -> Reals:
+        return np.sqrt(self._chances[_sites_with(d, self), :d].max(axis=0))
 
     def keeps_parity(self, signs: Tensor) -> bool:
         return all(map(_commutes, self.factors, signs))
@@ -54,12 +58,15 @@ class SiteMatrices(Density):
         return float(self._chances[self._chances < rare].sum())
 
     @cached_property
-    def _roots(self) -> Operators:
-        return _square_root(self.factors)
+    def _roots(self) -> list[Matrix]:
+        return list(map(_square_root, self.factors))
 
     @cached_property
     def _chances(self) -> Reals:
-        return np.linalg.norm(self._roots, axis=1) ** 2  # (site, level)
+        chances = np.zeros((self.size, max(shape_of(self))))  # (site, level), 0 beyond a site's last
+        for site, root in enumerate(self._roots):
+            chances[site, : len(root)] = np.linalg.norm(root, axis=0) ** 2
+        return chances
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +74,7 @@ class WholeMatrix(Density):
     """ρ with all its entries, shape (d^L, d^L)."""
 
     size: int
-    dimension: int
+    dimension: Any
     rho: Matrix
 
     def arrays(self) -> list[Tensor]:
@@ -79,16 +86,14 @@ class WholeMatrix(Density):
     def draw(self, rng: np.random.Generator) -> Tensors:
         """Levels are drawn site by site, so that a product gives the same states as its factors do."""
         levels: list[int] = []
-        for uniform in rng.random(self.size):
-            marginal = self._chances[tuple(levels)].reshape(self.dimension, -1).sum(axis=1)
+        for d, uniform in zip(shape_of(self), rng.random(self.size), strict=True):
+            marginal = self._chances[tuple(levels)].reshape(d, -1).sum(axis=1)
             levels.append(int(draw_index(marginal, uniform)))
         string = np.ravel_multi_index(levels, self._chances.shape)
         return tensors_of("a drawn start", self._root[:, string], self.size, self.dimension)
 
-    def level_amplitudes(self) -> Reals:
-        by_level = [
-            np.moveaxis(self._chances, site, 0).reshape(self.dimension, -1) for site in range(self.size)
-        ]
+    def level_amplitudes(self, d: int) -> Reals:
+        by_level = [np.moveaxis(self._chances, site, 0).reshape(d, -1) for site in _sites_with(d, self)]
         return np.sqrt(np.sum(by_level, axis=2).max(axis=0))
 
     def keeps_parity(self, signs: Tensor) -> bool:
@@ -103,7 +108,7 @@ class WholeMatrix(Density):
 
     @cached_property
     def _chances(self) -> Reals:
-        return self.rho.diagonal().real.clip(0).reshape([self.dimension] * self.size)
+        return self.rho.diagonal().real.clip(0).reshape(shape_of(self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +116,7 @@ class Mixture(Density):
     """Pure states with their weights, which sum to 1. It is these very states that are drawn."""
 
     size: int
-    dimension: int
+    dimension: Any
     states: tuple[Tensors, ...]
     weights: Reals
 
@@ -125,8 +130,8 @@ class Mixture(Density):
     def draw(self, rng: np.random.Generator) -> Tensors:
         return self.states[draw_index(self.weights, rng.random())]
 
-    def level_amplitudes(self) -> Reals:
-        amplitudes = np.array([level_amplitudes(state) for state in self.states])
+    def level_amplitudes(self, d: int) -> Reals:
+        amplitudes = np.array([level_amplitudes(state, d) for state in self.states])
         return np.sqrt(self.weights @ amplitudes**2)
 
     def keeps_parity(self, signs: Tensor) -> bool:
@@ -141,23 +146,24 @@ class OperatorTensors(Density):
     """ρ as a matrix product operator, whose tensors have legs (left, row, column, right)."""
 
     size: int
-    dimension: int
+    dimension: Any
     tensors: Tensors
 
     def arrays(self) -> list[Tensor]:
         return list(self.tensors)
 
     def matrix(self) -> Matrix:
-        whole = contracted([tensor.reshape(len(tensor), self.dimension**2, -1) for tensor in self.tensors])
+        whole = contracted([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in self.tensors])
         legs = np.arange(2 * self.size)  # a row and a column for each site
-        rho = whole.reshape([self.dimension] * len(legs)).transpose(*legs[::2], *legs[1::2])
-        return rho.reshape(self.dimension**self.size, -1)
+        rho = whole.reshape(np.repeat(shape_of(self), 2)).transpose(*legs[::2], *legs[1::2])
+        return rho.reshape(total_levels(self), -1)
 
     def draw(self, rng: np.random.Generator) -> Tensors:
         return self._whole.draw(rng)
 
-    def level_amplitudes(self) -> Reals:
-        diagonals = np.array([np.abs(np.einsum("aiib->iab", each)).max(axis=(1, 2)) for each in self.tensors])
+    def level_amplitudes(self, d: int) -> Reals:
+        alike = [self.tensors[site] for site in _sites_with(d, self)]
+        diagonals = np.array([np.abs(np.einsum("aiib->iab", each)).max(axis=(1, 2)) for each in alike])
         return np.sqrt(diagonals / diagonals.max(axis=1, keepdims=True)).max(axis=0)
 
     def keeps_parity(self, signs: Tensor) -> bool:
@@ -165,16 +171,16 @@ class OperatorTensors(Density):
         return same_operator(self.tensors, [tensor * np.outer(own, own)[:, :, None] for tensor, own in pairs])
 
     def chance_of_rare(self, rare: float) -> float:
-        return self._whole.chance_of_rare(rare) if self.dimension**self.size <= MOST_LEVELS else 0.0
+        return self._whole.chance_of_rare(rare) if total_levels(self) <= MOST_LEVELS else 0.0
 
     @cached_property
     def _whole(self) -> WholeMatrix:
         """An MPO has no pure states that could be read off its tensors."""
         way_out = "Continue it with engine=MPO(max_bond=...), or start from kept trajectories."
-        if self.dimension**self.size > MOST_LEVELS:
+        if total_levels(self) > MOST_LEVELS:
             raise ValueError(
                 f"to draw pure states from the initial MPO, trajectories need its whole matrix. That has "
-                f"{self.dimension}^{self.size} rows, and the limit is {MOST_LEVELS:,}. {way_out}"
+                f"{count_levels(self)} rows, and the limit is {MOST_LEVELS:,}. {way_out}"
             )
         rho = self.matrix()
         least = np.linalg.eigvalsh(rho)[0]
@@ -200,11 +206,15 @@ def same_operator(first: Sequence[Tensor], second: Sequence[Tensor]) -> bool:
     return bool(abs(overlap.item() / own.item() - 1) < TOLERANCE**2)
 
 
-def _square_root(rho: Operators) -> Operators:
-    """Return √ρ of a matrix, or of each of a stack. The root of a rounding error would be far too large."""
+def _sites_with(d: int, start: Density) -> list[int]:
+    return [site for site, levels in enumerate(shape_of(start)) if levels == d]
+
+
+def _square_root(rho: Matrix) -> Matrix:
+    """Return √ρ. The root of a rounding error would be far too large."""
     values, vectors = np.linalg.eigh(rho)
-    values[values < _ROUNDING * values[..., -1:]] = 0
-    return (vectors * np.sqrt(values)[..., None, :]) @ vectors.conj().mT
+    values[values < _ROUNDING * values[-1]] = 0
+    return (vectors * np.sqrt(values)) @ vectors.conj().T
 
 
 def _commutes(rho: Matrix, signs: Tensor) -> bool:

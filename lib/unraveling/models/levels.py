@@ -1,16 +1,25 @@
 """Sites that may differ in their number of levels, as a qubit and a cavity do."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from unraveling import checks, foreign
 from unraveling.channels.operators import Matrix
-from unraveling.models.model import Model
 from unraveling.tensors import Tensors
 
 Shape = tuple[int, ...]  # the levels of each of some sites
+
+
+class HasSites(Protocol):
+    """A model, or a start of one. Its `dimension` is a `Shape` only if the sites differ."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def dimension(self) -> int | Shape: ...
 
 
 def checked_dimension(dimension: Any, size: int) -> int | Shape:
@@ -25,22 +34,29 @@ def checked_dimension(dimension: Any, size: int) -> int | Shape:
     return shape if len(set(shape)) > 1 else shape[0]
 
 
-def has_unequal_sites(model: Model) -> bool:
+def has_unequal_sites(model: HasSites) -> bool:
     return isinstance(model.dimension, tuple)
 
 
-def shape_of(model: Model) -> Shape:
+def shape_of(model: HasSites) -> Shape:
     """Return the levels of each site."""
     if isinstance(model.dimension, tuple):
         return model.dimension
     return (model.dimension,) * model.size
 
 
-def total_levels(model: Model) -> int:
+def total_levels(model: HasSites) -> int:
     """Return the length of a state vector."""
     if isinstance(model.dimension, tuple):
         return math.prod(model.dimension)
     return model.dimension**model.size
+
+
+def count_levels(model: HasSites) -> str:
+    """Return that length for a message, as 2^40 or 2 × 10."""
+    if isinstance(model.dimension, tuple):
+        return " × ".join(map(str, model.dimension))
+    return f"{model.dimension}^{model.size}"
 
 
 def check_qobj_dims(name: str, value: Any, shape: Shape) -> None:

@@ -26,19 +26,19 @@ class MixedStart(ABC):
 
     Attributes:
         size: The number of sites.
-        dimension: The levels of a site.
+        dimension: The levels of a site, or a tuple of them if the sites differ.
     """
 
     size: int
-    dimension: int
+    dimension: Any
 
     @abstractmethod
     def arrays(self) -> list[Tensor]:
         """Return all the numbers that it is made of."""
 
     @abstractmethod
-    def level_amplitudes(self) -> Reals:
-        """Return roughly the largest amplitude that each level has on any site, shape (d,)."""
+    def level_amplitudes(self, d: int) -> Reals:
+        """Return roughly the largest amplitude that each level has on any site of d levels, shape (d,)."""
 
     @abstractmethod
     def keeps_parity(self, signs: Tensor) -> bool:
@@ -96,7 +96,7 @@ class KeptTrajectories(MixedStart):
     """
 
     size: int
-    dimension: int
+    dimension: Any
     starts: tuple[Start, ...]
     history: str
     unseen_chance: float
@@ -104,8 +104,8 @@ class KeptTrajectories(MixedStart):
     def arrays(self) -> list[Tensor]:
         return [array for start in self.starts for array in arrays_of(start)]
 
-    def level_amplitudes(self) -> Reals:
-        return np.max([level_amplitudes(start) for start in self.starts], axis=0)
+    def level_amplitudes(self, d: int) -> Reals:
+        return np.max([level_amplitudes(start, d) for start in self.starts], axis=0)
 
     def keeps_parity(self, signs: Tensor) -> bool:
         return all(keeps_parity(start, signs) for start in self.starts)
@@ -151,10 +151,10 @@ def arrays_of(start: Start) -> list[Tensor]:
     return start.arrays() if isinstance(start, MixedStart) else list(start)
 
 
-def level_amplitudes(start: Start) -> Reals:
+def level_amplitudes(start: Start, d: int) -> Reals:
     if isinstance(start, MixedStart):
-        return start.level_amplitudes()
-    return np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in start], axis=0)
+        return start.level_amplitudes(d)
+    return np.max([np.abs(tensor).max(axis=(0, 2)) for tensor in start if tensor.shape[1] == d], axis=0)
 
 
 def keeps_parity(start: Start, signs: Tensor) -> bool:

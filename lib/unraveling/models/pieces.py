@@ -69,7 +69,7 @@ class Piece:
         pure = mixed_start(whole) is None
         if pure and self.sites == tuple(range(whole.size)) and start == 0:
             return contracted(whole.tensors).reshape(-1, 1)
-        weights = level_amplitudes(whole.tensors)
+        weights = level_amplitudes(whole.tensors, whole.dimension)
         weights[:2] = 1
         rng = np.random.default_rng(0)
         states = np.ones((1, STARTS), complex)

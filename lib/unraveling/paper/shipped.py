@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from unraveling.runs.result import Result, pooled
+from unraveling.runs.pooling import pooled
+from unraveling.runs.result import Result
 from unraveling.runs.store.folder import Folder, Store
 
 _PACKAGE = Path(__file__).parents[1]

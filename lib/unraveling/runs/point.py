@@ -25,7 +25,8 @@ from unraveling.runs.errors.doubts import (
 from unraveling.runs.errors.rare_jumps import jump_doubt
 from unraveling.runs.errors.step_error import DOUBTFUL_ERROR, estimate_step, step_warning
 from unraveling.runs.job import Job, Record
-from unraveling.runs.result import Result, pooled, rows
+from unraveling.runs.pooling import pooled, rows
+from unraveling.runs.result import Result
 from unraveling.runs.store.folder import Store
 from unraveling.runs.study.toml import choose
 from unraveling.runs.target import Target

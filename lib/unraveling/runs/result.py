@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,20 +14,20 @@ import numpy as np
 
 from unraveling import checks
 from unraveling.engines import named
+from unraveling.models.levels import Shape, shape_of
 from unraveling.models.starts import EarlierRun, History
-from unraveling.runs import continuation, outcomes
+from unraveling.runs import continuation, outcomes, summary
+from unraveling.runs.datasets import provenance_of, samples_of
 from unraveling.runs.errors.rare_jumps import hidden_errors
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job, Record
-from unraveling.runs.labels import html_cell
+from unraveling.runs.pooling import pooled
 from unraveling.runs.store import files
 from unraveling.runs.store.identity import Unidentified
 from unraveling.runs.time_average import TimeAverage, time_average
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MOST_SHOWN = 4  # values of an observable in a printed result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,13 +68,13 @@ class Result(EarlierRun):
     def of(cls, job: Job, records: Sequence[Record]) -> Result:
         """Return the records of a job as arrays, in the order of their trajectories."""
         records = sorted(records, key=lambda record: record.trajectory)
-        samples = _samples_of(job, records)
+        samples = samples_of(job, records)
         try:
             parameters = job.parameters
         except Unidentified:
             parameters = ""
         states = tuple(record.state for record in records) if job.keep_states else ()
-        return cls(samples, _provenance_of(job, records), parameters, job.stochastic, states, _job=job)
+        return cls(samples, provenance_of(job, records), parameters, job.stochastic, states, _job=job)
 
     @property
     def trajectories(self) -> int:
@@ -272,6 +271,9 @@ class Result(EarlierRun):
         seeds = self.provenance["seed"].values
         return continuation.history_of(self._job, self.parameters, self.samples, seeds)
 
+    def _site_levels(self) -> Shape | None:
+        return shape_of(self._job.model) if self._job else None
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, with all but the `states`.
 
@@ -295,131 +297,14 @@ class Result(EarlierRun):
         samples, provenance, attributes = files.decode(Path(path))
         return cls(samples, provenance, attributes["parameters"], bool(attributes["stochastic"]))
 
-    def _heading(self) -> str:
-        times = self.samples["time"].values
-        source = "the density matrix"
-        if self.stochastic:
-            source = f"{self.trajectories:,} trajectories"
-        if len(times) > 1:
-            source += f", recorded at {len(times)} times"
-        return f"Result of {source}. At time {times[-1]:g}:"
-
-    def _summary(self) -> dict[str, str]:
-        """Return each observable's name and dims, and its first values at the last time."""
-        summary = {}
-        for name, mean in self.mean.isel(time=-1).items():
-            label = str(name)
-            if mean.dims:
-                dims = ", ".join(f"{dim}: {length}" for dim, length in mean.sizes.items())
-                label += f" ({dims})"
-            texts = self._first_values(str(name), _MOST_SHOWN + 1)
-            if len(texts) > _MOST_SHOWN:
-                texts[-1] = "…"
-            summary[label] = ", ".join(texts)
-        return summary
-
-    def _first_values(self, name: str, most: int) -> list[str]:
-        if "shot" in self.samples[name].dims:
-            return [f"{string} × {count}" for string, count in self.counts(name).most_common(most)]
-        if outcomes.holds_jumps(self.samples[name]):
-            return [f"{np.count_nonzero(self.samples[name].values > 0):,} outcomes other than 0 in all"]
-        means = self.mean[name].values[-1].ravel()[:most]
-        errors = self.sem[name].values[-1].ravel()[:most]
-        return list(map(self._with_error, means, errors))
-
-    def _with_error(self, value: complex, error: float) -> str:
-        if not self.stochastic:
-            return f"{value:.4g}"
-        if error <= 1e-14 * abs(value):  # this may only mean that no trajectory has made a rare jump
-            return f"{value:.4g} (no scatter)"
-        return f"{value:.4g} ± {error:.2g}"
-
     def __repr__(self) -> str:
-        lines = [f"  {label}: {text}" for label, text in self._summary().items()]
-        return "\n".join([self._heading(), *lines])
+        return summary.as_text(self)
 
     def _repr_html_(self) -> str:
-        lines = [
-            f"<tr>{html_cell('th', label)}{html_cell('td', text)}</tr>"
-            for label, text in self._summary().items()
-        ]
-        return f"<p>{self._heading()}</p><table>{''.join(lines)}</table>"
-
-
-def _samples_of(job: Job, records: Sequence[Record]) -> xr.Dataset:
-    import xarray as xr
-
-    coordinates: dict[str, Any] = {"trajectory": [record.trajectory for record in records], "time": job.times}
-    variables = {}
-    for name in records[0].values:
-        if len({record.values[name].shape for record in records}) > 1:
-            raise ValueError(f"the observable {name!r} must have the same shape in every trajectory.")
-        values = np.array([record.values[name] for record in records])
-        dims = job.observables[name].coordinates(job.model) if name in job.observables else {}
-        if not dims:
-            dims = {f"{name}_{axis}": range(length) for axis, length in enumerate(values.shape[2:])}
-        coordinates |= {dim: np.array(labels, int) for dim, labels in dims.items()}
-        variables[name] = ("trajectory", "time", *dims), values
-    return xr.Dataset(variables, coordinates | job.driver.coordinates)
-
-
-def _provenance_of(job: Job, records: Sequence[Record]) -> xr.Dataset:
-    import xarray as xr
-
-    columns = {
-        "seed": np.array([job.seed] * len(records), object),  # it may have any number of digits
-        "number": [record.trajectory for record in records],
-        "cpu_time": [record.cpu_time for record in records],
-        "environment": np.array([sys.intern(record.environment) for record in records], object),
-    }
-    return xr.Dataset({name: ("trajectory", column) for name, column in columns.items()})
+        return summary.as_html(self)
 
 
 def encoded(result: Result) -> bytes:
     """Return the content of a result's file."""
     attributes = {"parameters": result.parameters, "stochastic": int(result.stochastic)}
     return files.encode(result.samples, result.provenance, attributes)
-
-
-def rows(result: Result, positions: Any) -> Result:
-    """Return the trajectories that stand at these positions in a result."""
-    if np.array_equal(positions, np.arange(result.trajectories)):
-        return result
-    samples = result.samples.isel(trajectory=positions)
-    provenance = result.provenance.isel(trajectory=positions)
-    states = result.states
-    if states:
-        states = tuple(states[k] for k in positions)
-    return replace(result, samples=samples, provenance=provenance, states=states)
-
-
-def pooled(results: Sequence[Result]) -> Result:
-    """Return the trajectories of results with equal parameters, each once, sorted by seed and number."""
-    first = results[0]
-    provenance = _joined([result.provenance for result in results], {})
-    seed_ranks, _ = provenance["seed"].to_index().factorize(sort=True)
-    numbers = provenance["number"].values
-    _, kept = np.unique(seed_ranks * (numbers.max() + 1) + numbers, return_index=True)
-    if not first.stochastic:
-        kept = kept[:1]
-    labels = np.zeros_like(numbers)
-    several_seeds = seed_ranks.any()
-    if several_seeds:
-        labels[kept] = np.arange(len(kept))
-    else:
-        labels[kept] = numbers[kept]
-    samples = _joined([result.samples for result in results], {**first.samples.coords, "trajectory": labels})
-    states: tuple[Any, ...] = ()
-    if all(result.states for result in results):
-        states = tuple(state for result in results for state in result.states)
-    return rows(replace(first, samples=samples, provenance=provenance, states=states), kept)
-
-
-def _joined(parts: list[xr.Dataset], coordinates: Mapping[Any, Any]) -> xr.Dataset:
-    """Join datasets along their first dim, without the alignment that makes `xarray.concat` slow."""
-    import xarray as xr
-
-    variables = {}
-    for name, array in parts[0].items():
-        variables[name] = array.dims, np.concatenate([part.variables[name].values for part in parts])
-    return xr.Dataset(variables, coordinates)

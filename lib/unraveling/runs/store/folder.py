@@ -12,7 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import TypeVar
 
-from unraveling.runs.result import Result, encoded, pooled
+from unraveling.runs.pooling import pooled
+from unraveling.runs.result import Result, encoded
 from unraveling.runs.store import files
 from unraveling.runs.store.identity import point_key
 

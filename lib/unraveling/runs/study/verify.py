@@ -12,7 +12,8 @@ from unraveling.observables.entropies import I3
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.runs.point import Point
-from unraveling.runs.result import Result, rows
+from unraveling.runs.pooling import rows
+from unraveling.runs.result import Result
 from unraveling.runs.store.identity import NUMERICS, numerics
 from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
 from unraveling.schemes.heuristic import Heuristic
