@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Notebooks must find this environment's kernel first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test check-released check-site lint bench figure archive lock clean
+.PHONY: book test check-notebooks check-released check-site lint bench figure archive lock clean
 
 book: .venv/installed
 	$(BIN)/jupyter-book build . --all -W -n --keep-going
@@ -11,9 +11,13 @@ book: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist worksteal
 
+# Each chapter through papermill, with other parameters than the book's.
+check-notebooks: .venv/installed
+	$(BIN)/pytest -n 2 --dist worksteal tests/notebooks
+
 # The notebooks, the examples and a store of each release, against today's package.
 check-released: .venv/installed
-	$(BIN)/pytest tests/released
+	$(BIN)/pytest -n 2 --dist worksteal tests/released
 
 # Needs Chromium, and the book that `make book` has built.
 check-site: .venv/installed

@@ -87,6 +87,11 @@ def assert_follow(counts, probabilities):
     assert chance(seen.mean()) < 1e-8
 
 
+class Regrouping(ur.Conventional):
+    def regroup(self, model):
+        return ur.Block().regroup(model)
+
+
 class Uncompiled(ur.Scheme):
     def kraus(self, channel, rho):
         return channel.kraus if rho[0, 0].real > 0.4 else channel.minimal().kraus
@@ -333,6 +338,18 @@ def test_counts_of_a_scheme_that_asks_for_its_place_follow_the_density_matrix():
     assert_follow(run(circuit, Watcher(), engine=ENGINE, trajectories=600).counts(), exact.values.ravel())
 
 
+def test_counts_under_blocks_follow_the_density_matrix(monkeypatch):
+    circuit = tangle(3, size=4, gates=4, measured=[2, 0])
+    strings = [ur.Probability(f"{k:02b}") for k in range(4)]
+    exact = run(circuit, engine=ur.DensityMatrix(), observables=strings).mean.to_dataarray()
+    blocks = []
+    operator = ur.Block.operator
+    monkeypatch.setattr(ur.Block, "operator", lambda *given: blocks.append(given[1]) or operator(*given))
+    counts = run(circuit, ur.Block(steps=2), engine=ENGINE, trajectories=600).counts()
+    assert_follow(counts, exact.values.ravel())
+    assert len(blocks) >= 600
+
+
 def test_the_chapter_samples_the_density_matrix_and_gains_more_from_stronger_noise(tmp_path):
     numbers = glued("two_dimensions", tmp_path, scheme="spin-model", error=0.01, rows=3)
     assert chi2.sf(float(numbers["pearson"]), 15) > 1e-4
@@ -365,7 +382,7 @@ class Flip(ur.Model):
         (BELL, {"observables": []}, "exactly once"),
         (BELL, {"keep_states": True}, "cannot keep"),
         (BELL, {"plain": True}, "state vector"),
-        (BELL, {"scheme": "block"}, "Block.* order of its own"),
+        (BELL, {"scheme": Regrouping()}, "Regrouping.* order of its own"),
         (ur.Circuit(2, [], initial=[0.6, 0, 0, 0.8]), {}, "pure product state"),
         (ur.Circuit(1, [(Marked(ur.dephasing(0.1).kraus), 0)]), {}, "has a Marked"),
         (ur.Chain(size=2, time=1), {}, "not a Chain"),

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     PROBES = 3  # likewise, for the random vectors of an estimated I3
     BITS = 6  # for the measurements within a circuit
     STARTS = 7  # for the pure state that stands for a mixed start
+    BLOCKS = 8  # for the joint outcome of each pair in a sweep of light cones
 
 
 def generator(seed: int, trajectory: int, stream: Stream, *step: int) -> np.random.Generator:

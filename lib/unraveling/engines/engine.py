@@ -78,6 +78,10 @@ class Engine(ABC):
         """Optional: return the engine against which `check` measures this one's truncation."""
         return self
 
+    def regrouped(self, model: Model, scheme: Scheme) -> Model:
+        """Optional: return the model with the scheme's blocks. A density matrix needs none."""
+        return scheme.regroup(model) if self.pure else model
+
     def step_source(self, model: Model) -> StepSource:
         """Optional: return what gives the steps in the form that suits it, by default `model.steps`."""
         return model.steps

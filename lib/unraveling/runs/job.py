@@ -188,10 +188,7 @@ class Job:
     @cached_property
     def grouped(self) -> Model:
         """The model as the scheme would have it."""
-        if not self.engine.pure:
-            return self.runnable
-        regrouped = own_scheme.checked(self.scheme).regroup(self.runnable)
-        return own.checked(regrouped)
+        return own.checked(self.engine.regrouped(self.runnable, own_scheme.checked(self.scheme)))
 
     @cached_property
     def step_source(self) -> StepSource:

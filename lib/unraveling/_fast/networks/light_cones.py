@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from copy import copy
 from functools import cache, partial
 from typing import Self
@@ -18,8 +19,10 @@ from unraveling.engines.light_cones.plan import Plan
 from unraveling.engines.light_cones.schedule import Schedule
 from unraveling.engines.network import Network
 from unraveling.engines.state import State
-from unraveling.models.model import Layer, Operation
+from unraveling.models.model import Joint, Layer, Operation
+from unraveling.schemes.blocks import Block
 from unraveling.schemes.scheme import CompiledRule, Place, Scheme
+from unraveling.seeds import Stream, sibling
 from unraveling.tensors import Tensor
 
 
@@ -28,12 +31,13 @@ class SweepSampler(CompiledSampler):
 
     def __init__(self, scheme: Scheme) -> None:
         super().__init__(scheme)
+        self.joins_pairs = isinstance(scheme, Block)
         self.moves = cache(_numbered)
         self.stages = cache(self._stages)
 
     def _stages(self, plan: Plan, d: int) -> live.Stages | None:
         """Return the stages of all operations, or None if the scheme has no compiled rule for one."""
-        if self.scheme.asks_for_place:
+        if self.scheme.asks_for_place or self.joins_pairs:
             return None
         starts = [0]
         table = []
@@ -78,8 +82,13 @@ class LightConeState(State):
         self.settings = settings
         self.drawn: list[Reals] = []  # for each operation so far
         self.times: list[float] = []  # when the step of each began
+        self.block_seeds: list[int] = []
         self.bond_dimension = 1
         self.discarded_weight = 0.0
+
+    def advance(self, layers: Iterable[Layer | Operation], rng: np.random.Generator, time: float) -> None:
+        self.block_seeds = sibling(rng, Stream.BLOCKS)
+        super().advance(layers, rng, time)
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         raise NotImplementedError("a circuit's steps hold only operations.")
@@ -124,6 +133,7 @@ class LightConeState(State):
         moves = self.sampler.moves(plan)
         times = np.repeat(self.times, [len(uniforms) for uniforms in self.drawn])  # of each outcome
         theta = buffer.tensor(mps, 0)
+        block_rng = np.random.default_rng(self.block_seeds)
         start = 0
         for stop in np.flatnonzero(moves[:, 0] == live.APPLY).tolist():
             theta = live.run(mps, moves[start:stop], _NO_STAGES, shot, theta)
@@ -131,6 +141,9 @@ class LightConeState(State):
             operation = plan.cones.operations[index]
             outcomes = plan.cones.outcomes[index]
             uniforms = shot.for_noise[outcomes]
+            if self.sampler.joins_pairs and len(operation.sites) == 2 and len(outcomes) > 1:
+                operation = Joint(*operation)
+                uniforms = np.append(uniforms, block_rng.random())
             if self.sampler.fuses(operation):
                 reduced_state = partial(buffer.trace_bonds, theta, theta)
                 theta = self.sampler.matrix(operation, reduced_state, uniforms) @ theta

@@ -17,6 +17,7 @@ from unraveling.models.model import Model
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
 from unraveling.schemes import own
+from unraveling.schemes.blocks import Block
 from unraveling.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ class LightCones(Network):
     A trajectory gives one bit string and no other observable. Each recorded time takes a sweep of its own,
     whose largest `bond_dimension` and whole `discarded_weight` the result also holds.
 
-    It takes any scheme that forms no blocks. A `Place` has the circuit's own sites and time, but the Schmidt
-    values of the MPS over the few rows.
+    Under `Block` each pair's gates and noise are one block, whatever its `m`. A `Place` has the circuit's own
+    sites and time, but the Schmidt values of the MPS over the few rows.
 
     Args:
         max_bond: χ, the most Schmidt values that stay at a bond.
@@ -68,11 +69,14 @@ class LightCones(Network):
         _check_observables(observables)
         if keep_states:
             raise ValueError("LightCones never holds the whole state, so it cannot keep it. Use MPS.")
-        if own.checked(scheme).regroup(model) is not model:
+        if not isinstance(scheme, Block) and own.checked(scheme).regroup(model) is not model:
             raise ValueError(
-                f"the scheme {scheme!r} gathers blocks along a chain, and LightCones takes one pair of sites "
-                f"at a time, in an order of its own. Use another scheme, such as 'heuristic', or MPS."
+                f"the scheme {scheme!r} regroups the circuit, and LightCones takes one pair of sites "
+                f"at a time, in an order of its own. Use another scheme, such as 'block', or MPS."
             )
+
+    def regrouped(self, model: Model, scheme: Scheme) -> Model:
+        return model  # its blocks are the operations of its own plan
 
     def sampler(self, scheme: Scheme) -> Sampler:
         from unraveling._fast.networks.light_cones import SweepSampler

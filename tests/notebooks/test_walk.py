@@ -12,7 +12,7 @@ import pytest
 
 from chapters import things_to_try, tried
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CHANGE_THE_COST = 2  # among the chapter's things to try; test_method_chapters.py runs it with no edit
 
 
