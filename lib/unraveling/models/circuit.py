@@ -19,9 +19,12 @@ from unraveling.interop.tenpy_sites import TenpySites
 from unraveling.models import dynamic
 from unraveling.models.dynamic import Conditional, Measurement
 from unraveling.models.fusion import Placed, fused
+from unraveling.models.mixed import mixed_start
 from unraveling.models.model import Model, Operation, Step
+from unraveling.models.numbering import short_order
+from unraveling.models.pruning import past_cone
 from unraveling.models.starts import Initial, first_state, start_of
-from unraveling.tensors import Tensors
+from unraveling.tensors import Tensors, largest_bond
 
 BARRIER = "barrier"
 Item = Placed | Measurement | Conditional
@@ -134,6 +137,71 @@ class Circuit(Model):
         if qubits is None and layout != tuple(range(len(layout))):
             checks.set_fields(result, unread_layout=layout)
         return result
+
+    def light_cone(
+        self, sites: int | Sequence[int], *, diagonal: int | Sequence[int] = ()
+    ) -> tuple[Circuit, tuple[int, ...]]:
+        """Return the part of the circuit on which `sites` depend, and their numbers in it.
+
+        At every time, an observable on those sites has the same mean in both circuits. The new one is
+        numbered so that a tensor network swaps little. Its bit strings are read from `sites`, in that order.
+        The start must be a pure product, and the circuit must not hold a `Measure` or an `If`.
+
+        Args:
+            sites: Where the observable acts.
+            diagonal: Those of them on which it is diagonal, as Z is, or a bit that is read. The diagonal
+                gates that end the circuit there are then left out too, and so **other observables on these
+                sites come out wrong**.
+
+        >>> import numpy as np
+        >>> cnot = np.eye(4)[[0, 1, 3, 2]]
+        >>> circuit = ur.Circuit(100, [("X", 7), (cnot, (7, 90)), (cnot, (7, 8))])
+        >>> cone, sites = circuit.light_cone(90)
+        >>> cone.size, sites
+        (2, (1,))
+        >>> ur.simulate(cone, engine=ur.DensityMatrix(), observables="Z").mean["Z"].sel(site=1).item()
+        -1.0
+        """
+        sites = checks.sites("sites", sites, self.size)
+        diagonal = checks.sites("diagonal", diagonal, self.size) if checks.listed(diagonal) else ()
+        if not set(diagonal) <= set(sites):
+            raise ValueError(f"diagonal must name some of the sites {sites}, not {diagonal}.")
+        self._check_prunable()
+        layers = past_cone(cast(list[list[Placed]], self.layers), sites, diagonal)
+        supports = [support for layer in layers for _, support in layer]
+        order = short_order(set(sites).union(*supports), [pair for pair in supports if len(pair) == 2])
+        number = {site: k for k, site in enumerate(order)}
+        operations: list[Any] = []
+        for layer in layers:
+            operations += [(channel, [number[site] for site in support]) for channel, support in layer]
+            operations.append(BARRIER)
+        places = tuple(number[site] for site in sites)
+        cone = Circuit(
+            len(order),
+            operations,
+            initial=[self.tensors[site].ravel() for site in order],
+            dimension=self.dimension,
+            measured=places,
+            readout={number[site]: errors for site, errors in (self.readout or {}).items() if site in sites},
+        )
+        return cone, places
+
+    def _check_prunable(self) -> None:
+        if self.register_sizes:
+            raise ValueError(
+                "light_cone does not follow classical bits. Leave out Measure, If and `registers`, "
+                "or run the whole circuit."
+            )
+        if mixed_start(self) or largest_bond(self.tensors) > 1 or self.tenpy_sites:
+            raise ValueError(
+                "light_cone needs a start that is a level or a vector for each site. "
+                "Prepare any other by gates and channels at the beginning of the circuit."
+            )
+        if self.unread_layout:
+            raise ValueError(
+                "the transpiler has moved this circuit's qubits, so it is unclear which the sites are. "
+                "Give from_qiskit qubits='physical' or qubits='virtual'."
+            )
 
     @cached_property
     def tenpy_sites(self) -> TenpySites | None:  # type: ignore[override]
