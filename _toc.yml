@@ -20,6 +20,7 @@ parts:
       - file: notebooks/open_questions
       - file: notebooks/steady_states
       - file: notebooks/two_dimensions
+      - file: notebooks/device
   - caption: Manual
     chapters:
       - file: notebooks/own_problem

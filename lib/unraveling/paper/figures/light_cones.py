@@ -19,10 +19,10 @@ LIVE = "#E69F00"
 def past_cone(title: str, device: Device, circuit: Circuit, site: int) -> Axes:
     """Mark the qubits on which one bit depends."""
     cone = Cones(schedule_of(circuit).operations, [site])
-    axes = _lattice(title, device)
-    _mark(axes, device, [site], "a qubit", INK, marker="s")
-    _mark(axes, device, set(cone.on_site) - {site}, "its past light cone", LOOKS["rotated"].color)
-    _key(axes)
+    axes = draw_lattice(title, device)
+    mark_sites(axes, device, [site], "a qubit", INK, marker="s")
+    mark_sites(axes, device, set(cone.on_site) - {site}, "its past light cone", LOOKS["rotated"].color)
+    draw_key(axes)
     return axes
 
 
@@ -33,15 +33,15 @@ def half_way(title: str, device: Device, circuit: Circuit) -> Axes:
     done = moves[: len(moves) // 2]
     opened = {site for kind, _, site in done if kind == "open"}
     read = {site for kind, _, site in done if kind == "read"}
-    axes = _lattice(title, device)
-    _mark(axes, device, read, "read", GREY, marker="s")
-    _mark(axes, device, opened - read, "live: the MPS", LIVE)
-    _mark(axes, device, set(range(circuit.size)) - opened, "untouched", "white")
-    _key(axes)
+    axes = draw_lattice(title, device)
+    mark_sites(axes, device, read, "read", GREY, marker="s")
+    mark_sites(axes, device, opened - read, "live: the MPS", LIVE)
+    mark_sites(axes, device, set(range(circuit.size)) - opened, "untouched", "white")
+    draw_key(axes)
     return axes
 
 
-def _lattice(title: str, device: Device) -> Axes:
+def draw_lattice(title: str, device: Device) -> Axes:
     lines, columns = np.transpose(device.places)
     axes = canvas(title, (-1, columns.max() + 1), (lines.max() + 1, -1), height=3.3)
     for pattern in device.patterns:
@@ -50,14 +50,14 @@ def _lattice(title: str, device: Device) -> Axes:
     return axes
 
 
-def _mark(
+def mark_sites(
     axes: Axes, device: Device, sites: Iterable[int], label: str, color: str, marker: str = "o"
 ) -> None:
     lines, columns = np.transpose([device.places[site] for site in sorted(sites)])
     axes.plot(columns, lines, marker, color=color, markeredgecolor=GREY, markeredgewidth=0.5, label=label)
 
 
-def _key(axes: Axes) -> None:
+def draw_key(axes: Axes) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, columnspacing=0.8, handletextpad=0)
 
 

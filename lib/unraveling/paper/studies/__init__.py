@@ -8,7 +8,16 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from unraveling.paper.studies import beyond, controls, crossings, large, networks, steady, two_dimensions
+from unraveling.paper.studies import (
+    beyond,
+    controls,
+    crossings,
+    device,
+    large,
+    networks,
+    steady,
+    two_dimensions,
+)
 from unraveling.runs.study.file import read_study
 from unraveling.runs.study.sweep import Study
 from unraveling.runs.study.toml import choose
@@ -40,6 +49,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "rotations": beyond.rotations,
     "driven-chains": steady.driven_chains,
     "two-dimensions": two_dimensions.bonds,
+    "device": device.kicked_ising,
 }
 
 
