@@ -37,7 +37,7 @@ def expectation(circuit: Circuit, string: String, max_bond: int, meet: int = 1) 
     late: list[Any] = [item for layer in circuit.layers[meet:] for item in layer]
     adjoints = [(adjoint(channel), sites) for channel, sites in reversed(late)]
     backwards = Circuit(circuit.size, adjoints, initial=one_plus(string, circuit.size))
-    # The cheaper factorisations look only at the largest weights, which here are those of the identity.
+    # The default factorisation lets the heavy identity hide what P loses.
     engine = MPO(max_bond, cutoff=CUTOFF, method="svd")
     overlap = {"overlap": _fidelity_with_end(circuit.size, early)}
     with warnings.catch_warnings(action="ignore", category=TruncationWarning):  # we compare two χ instead

@@ -17,7 +17,8 @@ class Comparison(NamedTuple):
 
     Attributes:
         ours: The value at the larger χ.
-        truncation: Its distance from the value at the smaller χ.
+        truncation: Its distance from the value at the smaller χ. In figure 4b it is at least the change
+            to a third χ at gain 1, at the next angle that has one, and beyond those it is infinite.
         published: The device's value, or at gain 0 the exact one.
         error: Of the published value, or NaN if the table has none.
         at_clifford: Whether the angle is the figure's Clifford angle.
@@ -68,14 +69,17 @@ class Comparison(NamedTuple):
 
 def compare(samples: xr.Dataset, figure: str, gain: float) -> Comparison:
     """Return one curve of the study "device", with the published values at its angles."""
-    values = samples["value"].sel(figure=figure, gain=gain).isel(trajectory=0, time=0)
-    values = values.dropna("max_bond", how="all").dropna("milliradians").sortby(["max_bond", "milliradians"])
-    coarse, fine = values.transpose("max_bond", "milliradians").values
+    values = _stored(samples, figure, gain)[:2].dropna("milliradians")
+    coarse, fine = values.values
     table = experiment.measured(figure, gain) if gain else experiment.noise_free(figure)
     labels = np.rint(1000 * table.theta).tolist()
     rows = [labels.index(label) for label in values["milliradians"].values]
     theta = table.theta[rows]
     truncation = abs(fine - coarse)
+    if figure == "4b":
+        angles, _, changes = third_bond(samples)
+        next_checked = np.searchsorted(angles, theta - 1e-9)
+        truncation = np.maximum(truncation, np.append(changes, np.inf)[next_checked])
     converged = truncation <= TOLERANCE
     smaller, larger = values["max_bond"].values.tolist()
     return Comparison(
@@ -88,6 +92,20 @@ def compare(samples: xr.Dataset, figure: str, gain: float) -> Comparison:
         unconverged=theta[~converged],
         bonds=(smaller, larger),
     ).where(converged)
+
+
+def third_bond(samples: xr.Dataset) -> tuple[Reals, Reals, Reals]:
+    """Return the angles at which figure 4b has three χ, and the changes to the second and to the third."""
+    values = _stored(samples, "4b", 1.0).dropna("milliradians")
+    to_second, to_third = abs(np.diff(values.values, axis=0))
+    return values["milliradians"].values / 1000, to_second, to_third
+
+
+def _stored(samples: xr.Dataset, figure: str, gain: float) -> xr.DataArray:
+    """Return a curve with the dims (max_bond, milliradians), both rising."""
+    values = samples["value"].sel(figure=figure, gain=gain).isel(trajectory=0, time=0)
+    values = values.dropna("max_bond", how="all").sortby(["max_bond", "milliradians"])
+    return values.transpose("max_bond", "milliradians")
 
 
 def compare_all(samples: xr.Dataset) -> dict[str, dict[float, Comparison]]:
