@@ -159,8 +159,8 @@ class Circuit(Model):
         >>> cone, sites = circuit.light_cone(90)
         >>> cone.size, sites
         (2, (1,))
-        >>> ur.simulate(cone, engine=ur.DensityMatrix(), observables="Z").mean["Z"].sel(site=1).item()
-        -1.0
+        >>> ur.simulate(cone, engine=ur.DensityMatrix(), observables="Z").mean["Z"].sel(site=1).values
+        array([-1.])
         """
         sites = checks.sites("sites", sites, self.size)
         diagonal = checks.sites("diagonal", diagonal, self.size) if checks.listed(diagonal) else ()

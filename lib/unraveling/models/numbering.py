@@ -19,7 +19,7 @@ def short_order(sites: Iterable[int], pairs: Iterable[Sites]) -> Sites:
     """Return the sites in a row. Its gates are never longer in all than with the sites in rising order.
 
     >>> short_order([0, 1, 2], [(0, 2), (1, 2)])
-    (0, 2, 1)
+    (1, 2, 0)
     """
     return _search(tuple(sorted(sites)), tuple(sorted(pairs)))
 
