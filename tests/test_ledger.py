@@ -159,6 +159,8 @@ def test_a_shipped_trajectory_replays_from_its_seed(name):
     points = [point for _, point in points_of(STUDIES[name]("shipped"), store)]
     assert set(store.paths) <= {point.job.key for point in points}
     point = min((point for point in points if point.held), key=lambda point: (point.job.memory, point.cost))
+    if name == "device":  # its observables run circuits of their own, which the memory does not show
+        point = min(points, key=lambda point: point.cost)
     values = replace(point.job, times=point.job.times[:1]).run(0).values  # later, rounding may tip an outcome
     for observable in point.job.observables:
         np.testing.assert_allclose(values[observable][0], point.held.samples[observable][0, 0], atol=2e-3)
