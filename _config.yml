@@ -16,6 +16,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode]
   local_extensions:
     downloads: book/_ext
+    figures: book/_ext
     labels: book/_ext
     offline: book/_ext
     outputs: book/_ext
@@ -44,8 +45,9 @@ sphinx:
           id: '\mathbb{1}'
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [[book.js, {defer: defer}]]
     html_favicon: book/_static/favicon.svg
     html_show_search_summary: false  # summaries are fetched, which a page opened from a folder may not do
-    html_context: {default_mode: light}
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []  # otherwise the search box stands twice, and the phone menu is dead

@@ -11,7 +11,13 @@ parts:
       - file: notebooks/ising_chain
       - file: notebooks/mps
       - file: notebooks/mpo
+  - caption: The verdict
+    numbered: 1
+    chapters:
       - file: notebooks/ledger
+      - file: notebooks/choices
+      - file: notebooks/estimate
+      - file: notebooks/data
   - caption: Beyond the paper
     numbered: 1
     chapters:
@@ -21,8 +27,9 @@ parts:
       - file: notebooks/steady_states
       - file: notebooks/two_dimensions
       - file: notebooks/device
-  - caption: Manual
+  - caption: The manual
     chapters:
+      - file: book/install
       - file: notebooks/own_problem
       - file: book/simulating
       - file: book/lattices
@@ -35,10 +42,5 @@ parts:
       - file: book/clusters
       - file: book/benchmarks
       - file: book/api
-  - caption: Sources
-    chapters:
-      - file: notebooks/choices
-      - file: notebooks/estimate
-      - file: notebooks/data
       - file: book/releases
       - file: book/references

@@ -1,10 +1,15 @@
 """A figure shows the numbers that it is given, in a style that stays with it."""
 
+import base64
+import csv
+import re
+
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from unraveling.paper import notebook as nb
 from unraveling.paper.figures import curves, style
 
 
@@ -42,3 +47,46 @@ def test_a_panel_keeps_the_books_style_and_leaves_other_figures_alone():
     assert image != ordinary()
     with style.book_style():
         assert image == ordinary()
+
+
+def plotted(*panels):
+    """Return the rows of the table that a figure's caption offers."""
+    markup = nb.figure(*panels, caption="").data
+    (encoded,) = re.findall(r'href="data:text/csv;base64,([^"]*)"', markup)
+    return list(csv.DictReader(base64.b64decode(encoded).decode("utf-8-sig").splitlines()))
+
+
+def numbers(rows, *columns):
+    return [[float(row[column]) for column in columns] for row in rows]
+
+
+def test_a_figure_offers_its_points_and_errors_and_none_of_its_decoration():
+    axes = style.panel("(a)", "$t$", "=y", yscale="log")
+    bars = axes.errorbar([1, 2, 3], [4, np.nan, 6], [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]], label="bars")
+    curves.nudge(axes, bars.get_children(), 5)
+    axes.errorbar(1, 2, xerr=0.5, yerr=0.25, label="_both")
+    axes.plot([1, 2], [7, 8])
+    axes.fill_between([1, 2], [1, 2], [3, 6], label="band")
+    axes.plot([1], [1], label="_nolegend_")
+    axes.axhline(5)
+    axes.axvline(2)
+    axes.axvspan(1, 2)
+    rows = plotted(axes)
+    assert [row["curve"] for row in rows] == ["bars", "bars", "both", "curve 3", "curve 3", "band", "band"]
+    assert numbers(rows[:2], "x", "y", "y_minus", "y_plus") == [[1, 4, 0.1, 0.4], [3, 6, 0.3, 0.6]]
+    assert numbers(rows[2:3], "x_minus", "x_plus", "y_minus") == [[0.5, 0.5, 0.25]]
+    assert rows[3]["y_minus"] == ""
+    assert numbers(rows[5:], "x", "y", "y_plus") == [[1, 2, 1], [2, 4, 2]]
+    assert (rows[0]["x_axis"], rows[0]["y_axis"]) == ("t", "'=y")
+
+
+def test_named_ticks_give_their_names_and_a_diagram_has_no_table():
+    axes = style.panel("bars")
+    axes.barh(["01", "down"], [3, 5], xerr=[0.5, 0.25])
+    rows = plotted(axes)
+    assert [row["y"] for row in rows] == ["'01", "down"]
+    assert numbers(rows, "x", "x_plus") == [[3, 0.5], [5, 0.25]]
+
+    diagram = style.canvas("diagram", (0, 1), (0, 1))
+    diagram.plot([0, 1], [0, 1])
+    assert "csv" not in nb.figure(diagram, caption="").data

@@ -50,7 +50,7 @@ from unraveling.schemes.scheme import CompiledRule, Place, Scheme
 if TYPE_CHECKING:
     from unraveling.paper.studies import load_study
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 __all__ = [
     "I3",

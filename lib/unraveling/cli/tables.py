@@ -2,17 +2,14 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 from unraveling.analysis.notation import aligned
-from unraveling.runs.labels import printable
+from unraveling.runs.labels import inert, printable
 from unraveling.runs.point import Points
 from unraveling.runs.result import Result
-
-_WORD = re.compile(r"(?i)(?!(true|false)$)[^\W\d_]")  # text that starts with a letter, and is no truth value
 
 Entry = tuple[Any, Sequence[Any], list[Any]]  # an observable's name, its (time, site, …), and the numbers
 
@@ -43,14 +40,14 @@ def as_csv(points: Points, samples: bool) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, header))
+    writer.writerow(map(inert, header))
     for labels, result in stored:
         for name, place, numbers in entries_of(result):
             time, site, index, *_ = *place, None, None
             row = [*labels.values(), name, time, site, *numbers]
             if has_index:
                 row.append(index)
-            writer.writerow(map(_inert, row))
+            writer.writerow(map(inert, row))
     return text.getvalue()
 
 
@@ -71,13 +68,3 @@ def _means(result: Result) -> Iterator[Entry]:
 def _places(array: Any) -> Iterator[tuple[Any, ...]]:
     """Return the coordinates of each entry, in the order of the flattened array."""
     return product(*(array[dim].values.tolist() for dim in array.dims))
-
-
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula, a number or a date. NaN becomes an empty cell."""
-    if isinstance(cell, str):
-        text = printable(cell)
-        return text if _WORD.match(text) else f"'{text}"
-    if cell != cell:  # NaN
-        return None
-    return cell

@@ -18,11 +18,11 @@ def plot_points(axes: Axes, curve: Curve, **look: Any) -> None:
     axes.errorbar(curve.x, curve.mean, curve.error, **look)
 
 
-def plot_band(axes: Axes, curve: Curve, color: Any, alpha: float) -> None:
+def plot_band(axes: Axes, curve: Curve, color: Any, alpha: float, **look: Any) -> None:
     """Shade one error on either side of the means."""
     low = curve.mean - curve.error
     high = curve.mean + curve.error
-    axes.fill_between(curve.x, low, high, color=color, alpha=alpha, linewidth=0)
+    axes.fill_between(curve.x, low, high, color=color, alpha=alpha, linewidth=0, **look)
 
 
 def has_labels(axes: Axes) -> bool:

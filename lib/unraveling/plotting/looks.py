@@ -39,8 +39,11 @@ LOOKS = _Looks(
 
 def shades(scheme: str, count: int) -> list[str]:
     """Return a scheme's colour from light to dark, for a series of sizes or rates."""
+    from matplotlib import colormaps
     from matplotlib.colors import to_hex, to_rgb
 
+    if scheme == "mpo" and count > 1:  # shades of its black are hard to tell apart
+        return [to_hex(colormaps["magma"](x)) for x in np.linspace(0.75, 0.05, count)]
     color = np.array(to_rgb(LOOKS[scheme].color))
     lightnesses = np.linspace(0.5, -0.5, count) if count > 1 else [0.0]
     mixtures = []

@@ -4,6 +4,7 @@ import html
 import numbers
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from unraveling.models.model import Model
 from unraveling.observables.observable import Observable
@@ -11,6 +12,7 @@ from unraveling.observables.observable import Observable
 _DIMS = "trajectory", "time", "real_imag", "provenance", "."  # of every result, or of its file
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
+_WORD = re.compile(r"(?i)(?!(true|false)$)[^\W\d_]")  # text that starts with a letter, and is no truth value
 
 
 def check_names(observables: Mapping[str, Observable], model: Model, diagnostics: Collection[str]) -> None:
@@ -60,3 +62,13 @@ def printable(text: str) -> str:
 def html_cell(tag: str, text: str) -> str:
     """Return any text as a cell of a table in a notebook. `tag` is "th" or "td"."""
     return f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>'
+
+
+def inert(cell: Any) -> Any:
+    """Keep a spreadsheet from reading text as a formula, a number or a date. NaN becomes an empty cell."""
+    if isinstance(cell, str):
+        text = printable(cell)
+        return text if _WORD.match(text) else f"'{text}"
+    if cell != cell:  # NaN
+        return None
+    return cell

@@ -1,10 +1,13 @@
 """Curves in a scheme's look. Whatever is sampled gets error bars."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from unraveling.paper.figures.style import LOOKS, MARKERS, shades
@@ -30,7 +33,7 @@ def band(axes: Axes, samples: xr.DataArray, scheme: str) -> None:
     """Shade one standard error about the mean."""
     curve = _curve(samples)
     if curve.error is not None:
-        plot_band(axes, curve, LOOKS[scheme].color, alpha=0.35)
+        plot_band(axes, curve, LOOKS[scheme].color, alpha=0.35, label=f"_{LOOKS[scheme].label}, band")
 
 
 def series(axes: Axes, samples: xr.DataArray, scheme: str, dim: str, symbol: str, **options: Any) -> None:
@@ -39,6 +42,13 @@ def series(axes: Axes, samples: xr.DataArray, scheme: str, dim: str, symbol: str
     for value, color, marker in zip(values, shades(scheme, len(values)), cycle(MARKERS), strict=False):
         look = {"color": color, "marker": marker, "label": f"${symbol}$ = {value:g}"}
         points(axes, samples.sel({dim: value}), scheme, **look | options)
+
+
+def nudge(axes: Axes, artists: Iterable[Artist], by: float) -> None:
+    """Draw these a few points to the right, so that they hide no others. Their data stay true."""
+    shift = ScaledTranslation(by / 72, 0, axes.figure.dpi_scale_trans)
+    for artist in artists:
+        artist.set_transform(artist.get_transform() + shift)
 
 
 def legend(axes: Axes) -> None:

@@ -1,6 +1,7 @@
 """The figures of the chapter on a real device."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ def noise_free(curves: Mapping[str, Comparison]) -> tuple[Axes, Axes]:
     differences.axhline(0, color=PALE, zorder=0)
     for (figure, curve), (color, marker) in zip(curves.items(), LOOK_OF_GAIN.values(), strict=True):
         exact = experiment.noise_free(figure)
-        values.plot(exact.theta, exact.value, color=GREY, linewidth=0.8)
+        values.plot(exact.theta, exact.value, color=GREY, linewidth=0.8, label=f"_{figure}, published")
         look = {"fmt": marker, "color": color, "label": figure}
         values.errorbar(curve.theta, curve.ours, curve.truncation, **look)
         differences.errorbar(curve.theta, curve.residuals, curve.truncation, **look)
@@ -54,8 +55,9 @@ def prediction(figure: str, curves: Mapping[float, Comparison]) -> tuple[Axes, A
         device = experiment.measured(figure, gain)
         errors = device.error if has_errors else None
         values.errorbar(device.theta, device.value, errors, fmt=marker, color=color, label=f"gain {gain:g}")
-        values.errorbar(curve.theta, curve.ours, curve.truncation, color=color, linewidth=1, capsize=0)
-        residuals.plot(curve.theta, curve.pulls if has_errors else curve.residuals, marker, color=color)
+        look: dict[str, Any] = {"color": color, "label": f"_gain {gain:g}, ours"}
+        values.errorbar(curve.theta, curve.ours, curve.truncation, linewidth=1, capsize=0, **look)
+        residuals.plot(curve.theta, curve.pulls if has_errors else curve.residuals, marker, **look)
     values.legend()
     residuals.set_xlim(values.get_xlim())
     return values, residuals

@@ -9,6 +9,7 @@ from unraveling.paper.figures import curves
 from unraveling.paper.figures.networks import bond_panel
 from unraveling.paper.figures.style import MARKERS, shades
 from unraveling.paper.sweep import present, standard_error
+from unraveling.plotting.curves import Curve, plot_band
 
 
 def overlaid(title: str, lines: xr.DataArray, points: xr.DataArray, scheme: str) -> Axes:
@@ -27,9 +28,9 @@ def overlaid(title: str, lines: xr.DataArray, points: xr.DataArray, scheme: str)
         samples = present(lines.sel(rate=rate))
         mean = samples.mean("trajectory")
         error = standard_error(samples)
-        axes.plot(mean["max_bond"], mean, color=color, linewidth=1)
-        axes.fill_between(mean["max_bond"], mean - error, mean + error, color=color, alpha=0.25, linewidth=0)
         label = rf"$\gamma$ = {rate:g}"
+        axes.plot(mean["max_bond"], mean, color=color, linewidth=1, label="_nolegend_")
+        plot_band(axes, Curve(mean["max_bond"], mean, error), color, alpha=0.25, label=f"_{label}, band")
         curves.points(
             axes, points.sel(rate=rate), scheme, label=label, color=color, marker=marker, linestyle=""
         )

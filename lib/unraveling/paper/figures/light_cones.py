@@ -1,6 +1,7 @@
 """The figures of the chapter on two dimensions: a light cone, a sweep under way, and its bonds."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from unraveling.engines.light_cones.cones import Cones
 from unraveling.engines.light_cones.schedule import schedule_of
 from unraveling.models.circuit import Circuit
+from unraveling.paper.figures import curves
 from unraveling.paper.figures.style import GREY, INK, LOOKS, MARKERS, PALE, canvas, panel, shades
 from unraveling.paper.shallow import Device
 from unraveling.paper.sweep import standard_error
@@ -69,14 +71,21 @@ def against_depth(scheme: str, bonds: xr.DataArray, max_bond: int) -> Axes:
     errors = bonds["error"].values
     for k, color in enumerate(shades(scheme, len(errors))):
         own = bonds.isel(error=k).dropna("time", how="all")
-        depths = own["time"].values + 0.06 * (k - (len(errors) - 1) / 2)  # so that no point hides another
+        depths = own["time"].values
         mean = own.mean("trajectory").values
         marker = MARKERS[k % len(MARKERS)]
         label = rf"$\varepsilon$ = {errors[k]:g}"
-        axes.errorbar(depths, mean, standard_error(own).values, marker=marker, color=color, label=label)
+        bars = axes.errorbar(
+            depths, mean, standard_error(own).values, marker=marker, color=color, label=label
+        )
         capped = (own == max_bond).any("trajectory").values
-        axes.plot(depths[capped], mean[capped], marker, color=color, markerfacecolor="white", zorder=3)
-        axes.plot(depths[capped], 1.25 * mean[capped], linestyle="", marker=r"$\uparrow$", color=color, ms=7)
+        look: dict[str, Any] = {"color": color, "linestyle": "", "zorder": 3}
+        bounds = axes.plot(
+            depths[capped], mean[capped], marker, mfc="white", label=f"_{label}, capped", **look
+        )
+        look |= {"marker": r"$\uparrow$", "markersize": 7, "label": "_nolegend_"}
+        arrows = axes.plot(depths[capped], 1.25 * mean[capped], **look)
+        curves.nudge(axes, [*bars.get_children(), *bounds, *arrows], 1.8 * (k - (len(errors) - 1) / 2))
     ticks = 2 ** np.arange(2, max_bond.bit_length())
     axes.set_yticks(ticks, ticks)
     axes.set_xticks(bonds["time"].values)

@@ -47,10 +47,11 @@ def collapsed(axes: Axes, fit: Collapse | None, sizes: list[int], scheme: str, s
         return axes
     inset = axes.inset_axes((0.55, 0.15, 0.44, 0.37), axes_class=Panel)
     x = np.linspace(fit.points["x"].values.min(), fit.points["x"].values.max(), 200)
-    inset.plot(x, fit.master_curve(x), color=GREY, linewidth=0.6)
+    inset.plot(x, fit.master_curve(x), color=GREY, linewidth=0.6, label="_fit")
     for size, color, marker in zip(sizes, shades(scheme, len(sizes)), MARKERS, strict=False):
         own = fit.points.isel(point=fit.points["size"] == size)
-        inset.errorbar(own["x"], own["value"], own["sem"], fmt=marker, color=color, ms=2, lw=0.6, capsize=0)
+        look: dict[str, Any] = {"fmt": marker, "color": color, "ms": 2, "lw": 0.6, "capsize": 0}
+        inset.errorbar(own["x"], own["value"], own["sem"], label=f"_L = {size}", **look)
     inset.set_xlabel(rf"$({symbol} - {symbol}_c)\,L^{{1/\nu}}$", size=7, labelpad=1)
     inset.tick_params(labelsize=6.5, length=2, pad=1)
     inset.patch.set_alpha(0)
@@ -66,9 +67,9 @@ def with_collapse(
 
 
 def four_indices(samples: xr.Dataset, scheme: str, found: Thresholds, symbol: str = "p") -> list[Axes]:
-    """Return a panel `with_collapse` for each Rényi index."""
+    """Return a panel `with_collapse` for each Rényi index that `found` has."""
     panels = []
-    for letter, (index, thresholds) in zip("abcd", found.items(), strict=True):
+    for letter, (index, thresholds) in zip("abcd", found.items(), strict=False):
         title = f"({letter}) {index_name(index)}"
         I3 = information(samples, scheme, index)
         panels.append(with_collapse(I3, scheme, thresholds[scheme], title, symbol))
@@ -87,7 +88,6 @@ def drift(
     axes.set(xticks=range(len(labels)), xticklabels=labels, xlim=(-0.5, len(labels) - 0.5))
     for k, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
-        shift = 0.08 * (k - (len(found) - 1) / 2)
         values = np.full(len(sizes), np.nan)
         errors = np.zeros(len(sizes))
         for j, size in enumerate(sizes):
@@ -95,9 +95,12 @@ def drift(
             if fit:
                 values[j] = fit.critical_rate
                 errors[j] = fit.critical_rate_error
-        axes.errorbar(np.arange(len(sizes)) + shift, values, errors, color=color, marker=marker, label=label)
+        look: dict[str, Any] = {"color": color, "marker": marker}
+        drawn = axes.errorbar(range(len(sizes)), values, errors, label=label, **look).get_children()
         if scheme in published:
-            axes.errorbar(len(sizes) + shift, *published[scheme], color=color, marker=marker, mfc="white")
+            theirs = axes.errorbar(len(sizes), *published[scheme], mfc="white", label=f"_{label}", **look)
+            drawn += theirs.get_children()
+        curves.nudge(axes, drawn, 4 * (k - (len(found) - 1) / 2))
     axes.set_ylim(bottom=0)
     axes.legend(
         loc="lower center", ncols=3, fontsize=7.5, columnspacing=0.8, handletextpad=0.3, handlelength=1.2
@@ -118,18 +121,20 @@ def phases(
     for row, (scheme, own) in enumerate(found.items()):
         label, color, marker = LOOKS[scheme]
         axes.text(0, row - 0.27, label)
+        look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 5}
         ours = own.estimate()
         if ours:
             widths = [ours.value, most - ours.value]
-            axes.barh(row, widths, height=0.42, left=[0, ours.value], color=[PALE, color + "55"])
-            axes.errorbar(ours.value, row - 0.08, xerr=ours.error, color=color, marker=marker, markersize=5)
+            colors = [PALE, color + "55"]
+            axes.barh(row, widths, height=0.42, left=[0, ours.value], color=colors, label="_nolegend_")
+            axes.errorbar(ours.value, row - 0.08, xerr=ours.error, label=f"_{label}", **look)
             axes.text(0.01 * most, row + 0.08, "volume", va="center", size=8)
             axes.text(0.99 * most, row + 0.08, "area law", va="center", ha="right", size=8)
         else:
             axes.text(0.99 * most, row, "no crossing located", va="center", ha="right", color=GREY)
         theirs = published.get(scheme)
         if theirs:
-            look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 5, "mfc": "white"}
+            look |= {"mfc": "white", "label": f"_{label}, published"}
             axes.errorbar(theirs.value, row + 0.1, xerr=theirs.error, **look)
     axes.plot([], [], "o", color=INK, label="this code")
     if published:
@@ -152,14 +157,18 @@ def against_published(
             places.append(x)
             labels.append(_INDEX_LABELS.get(index, "∞"))
             theirs = published[index][scheme]
-            axes.bar(x, 2 * theirs.error, width=0.8, bottom=-theirs.error, color=PALE)
+            bar: dict[str, Any] = {"width": 0.8, "color": PALE, "label": f"_{label}, published error"}
+            axes.bar(x, 2 * theirs.error, bottom=-theirs.error, **bar)
             ours = found[index][scheme].estimate()
             if ours:
-                axes.errorbar(x - 0.17, ours.value - theirs.value, ours.error, color=color, marker=marker)
+                look: dict[str, Any] = {"color": color, "marker": marker, "label": f"_{label}, collapse"}
+                point = axes.errorbar(x, ours.value - theirs.value, ours.error, **look)
+                curves.nudge(axes, point.get_children(), -2.3)
             limit = limits[index].get(scheme) if limits else None
             if limit:
-                look: dict[str, Any] = {"color": color, "marker": marker, "mfc": "white", "linewidth": 0.7}
-                axes.errorbar(x + 0.17, limit.value - theirs.value, limit.error, **look)
+                look = {"color": color, "marker": marker, "mfc": "white", "label": f"_{label}, limit"}
+                point = axes.errorbar(x, limit.value - theirs.value, limit.error, linewidth=0.7, **look)
+                curves.nudge(axes, point.get_children(), 2.3)
         axes.text(
             5 * k + 1.5, 0.95, label, color=color, ha="center", size=8.5, transform=axes.get_xaxis_transform()
         )

@@ -34,6 +34,13 @@ function layout(root, controls) {
   return [root.firstChild, [...root.querySelectorAll("input")], [...root.querySelectorAll("output")]];
 }
 
+// After Back, a browser puts the controls as they were, and tells no one.
+function follow(root, draw) {
+  root.addEventListener("input", draw);
+  addEventListener("pageshow", () => setTimeout(draw));
+  draw();
+}
+
 function angles(root, { values, conventional, colors }) {
   const steps = values.length - 1, range = `max="${steps}" value="${steps / 4}"`;
   const [canvas, inputs, outputs] = layout(root, slider("θ", range) + slider("φ", range) + "<output></output>");
@@ -51,18 +58,23 @@ function angles(root, { values, conventional, colors }) {
         ${now === null ? "" : `<circle cx="${at(theta)}" cy="${y(now)}" r="5" fill="${colors[0]}"/>`}`;
     });
   };
-  root.addEventListener("input", draw);
-  draw();
+  follow(root, draw);
 }
 
 function collapse(root, { schemes, symbol }) {
+  // One range serves all schemes, so that a slider's value means the same whichever is chosen.
+  const rates = schemes.flatMap((scheme) => scheme.rates);
+  const range = `min="${Math.min(...rates)}" max="${Math.max(...rates)}" step="any"`;
+  const fitted = schemes.flatMap(({ best }) => (best ? [best.nu] : []));
+  const nus = `min="${Math.min(0.5, ...fitted)}" max="${Math.max(3, ...fitted)}" step="any"`;
   const [canvas, [rate, nu], outputs] = layout(root, `<select aria-label="scheme">
     ${schemes.map(({ label }) => `<option>${label}</option>`).join("")}</select>
-    ${slider(`<i>${symbol}</i><sub>c</sub>`, 'step="any"')}${slider("ν", 'min="0.5" max="3" step="any" value="2.5"')}
+    ${slider(`<i>${symbol}</i><sub>c</sub>`, range)}${slider("ν", nus)}
     <label><input type="checkbox"> only the fitted sizes</label> <button type="button">Go to the fit</button>`);
   const [select, only, button] = ["select", "[type=checkbox]", "button"].map((s) => root.querySelector(s));
   const draw = () => {
     const { sizes, best } = schemes[select.selectedIndex];
+    button.disabled = only.disabled = !best;
     const shown = sizes.filter(({ size }) => !(only.checked && best) || size >= best.least);
     const scaled = shown.map(({ size, points }) =>
       points.map(([p, mean, error]) => [(p - rate.value) * size ** (1 / nu.value), mean, error]));
@@ -75,24 +87,19 @@ function collapse(root, { schemes, symbol }) {
     const xlabel = `(${symbol} − ${symbol}<tspan dy="3" font-size="8">c</tspan><tspan dy="-3">) L</tspan>` +
       '<tspan dy="-4" font-size="8">1/ν</tspan>';
     canvas.innerHTML = plot(span(0, 0.03), span(1, 0.06), xlabel.replaceAll('"', "'"), "I₃ (nats)", (x, y) =>
-      shown.map(({ size, color }, k) => `<g fill="${color}" stroke="${color}">
-        <text x="${LEFT + 30 + 55 * k}" y="12" stroke="none">● L = ${size}</text>
+      shown.map(({ size, color }, k) => `<text x="${LEFT + 36 + 58 * k}" y="12">L = ${size}</text>
+        <g fill="${color}" stroke="${color}"><rect x="${LEFT + 8 + 58 * k}" y="4" width="8" height="8"/>
         <path d="M${scaled[k].map(([a, b]) => `${x(a)} ${y(b)}`).join("L")}" fill="none" opacity="0.5"/>
         ${scaled[k].map(([a, b, e]) => `<circle cx="${x(a)}" cy="${y(b)}" r="2"/>
           <path d="M${x(a)} ${y(b - e)}V${y(b + e)}"/>`).join("")}</g>`).join(""));
   };
-  const choose = () => {
-    const { rates, best } = schemes[select.selectedIndex];
-    Object.assign(rate, { min: rates[0], max: rates.at(-1), value: rates[0] });
-    button.disabled = only.disabled = !best;
+  const fit = () => {
+    const { best } = schemes[select.selectedIndex];
+    if (best) [rate.value, nu.value, only.checked] = [best.rate, best.nu, true];
     draw();
   };
-  button.addEventListener("click", () => {
-    const { best } = schemes[select.selectedIndex];
-    [rate.value, nu.value, only.checked] = [best.rate, best.nu, true];
-    draw();
-  });
-  select.addEventListener("change", choose);
-  root.addEventListener("input", draw);
-  choose();
+  button.addEventListener("click", fit);
+  select.addEventListener("change", fit);
+  fit();
+  follow(root, draw);
 }

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from unraveling import checks
+from unraveling.paper.notebook import points
 from unraveling.runs.progress import progress_bar
 
 
@@ -99,9 +100,8 @@ def figure(*panels: Any, caption: str, data: Any = None) -> Any:
     The caption may hold $maths$. `data` is the `Sweep` that is drawn, or a list of such.
     """
     images = "".join(map(_image, panels))
-    return raw(
-        f'<figure class="panels"><div>{images}</div><figcaption>{legend(caption, data)}</figcaption></figure>'
-    )
+    text = legend(caption, data) + _download(panels)
+    return raw(f'<figure class="panels"><div>{images}</div><figcaption>{text}</figcaption></figure>')
 
 
 def legend(caption: str, data: Any = None) -> str:
@@ -112,6 +112,15 @@ def legend(caption: str, data: Any = None) -> str:
     sweeps = data if isinstance(data, list) else [data]
     origins = dict.fromkeys(map(_origin, sweeps))
     return f"{text} Data: {', '.join(origins)}." if origins else text
+
+
+def _download(panels: Sequence[Any]) -> str:
+    """Return a link that holds the plotted points, so that they go wherever the notebook goes."""
+    table = points.as_csv(axes for panel in panels for axes in panel.figure.axes)
+    if not table:
+        return ""
+    encoded = base64.b64encode(table.encode("utf-8-sig")).decode()  # the mark tells Excel that it is UTF-8
+    return f' <a href="data:text/csv;base64,{encoded}" download="points.csv">Points (CSV)</a>'
 
 
 def _origin(sweep: Any) -> str:
