@@ -34,6 +34,9 @@ def test_the_metadata_name_this_version_and_credit_the_paper():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     zenodo = json.loads((ROOT / ".zenodo.json").read_text("utf-8"))
     assert citation["version"] == zenodo["version"] == ur.__version__
+    assert citation["title"] == zenodo["title"]
+    assert str(citation["date-released"]) == zenodo["publication_date"]
+    assert f"## Version {ur.__version__}" in (ROOT / "book/releases.md").read_text("utf-8")
     assert [author["family-names"] for author in citation["references"][0]["authors"]] == [
         "Chen",
         "Bao",

@@ -1,54 +1,20 @@
 """The built book in real Chromium. `make check-site` runs this, after `make book`."""
 
-import shutil
+import base64
+import re
 from functools import partial
-from html.parser import HTMLParser
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from itertools import combinations
+from math import dist
 from pathlib import Path
 from threading import Thread
 from urllib.parse import unquote, urldefrag, urljoin, urlparse
 
 import pytest
-import yaml
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect
 
-from unraveling import __version__, spin_model
-from unraveling.channels.named import dephasing
-
-ROOT = Path(__file__).parents[2]
-SITE = ROOT / "_build/html"
-CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text())
-PAGES = [CONTENTS["root"], *(chapter["file"] for part in CONTENTS["parts"] for chapter in part["chapters"])]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-each_width = pytest.mark.parametrize("width", [1280, 390], ids=["desktop", "phone"])
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    assert path, "this check needs Chromium on the PATH"
-    assert SITE.is_dir(), "run make book first"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def visit(browser, width):
-    """Open pages, and at the end require that none logged an error or asked the network."""
-    page, faults = browser.new_page(viewport={"width": width, "height": 900}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("requestfailed", lambda request: faults.append(request.url))
-    page.route(lambda url: not url.startswith(("file:", "data:")), lambda route: route.abort())
-
-    def open_page(name):
-        page.goto((SITE / f"{name}.html").as_uri())
-        page.evaluate("window.MathJax?.startup?.promise.then(() => true)")
-        return page
-
-    yield open_page
-    page.close()
-    assert faults == []
+from built import CONTENTS, NOTEBOOKS, PAGES, ROOT, SITE, Links, desktop, each_width, phone
+from unraveling import __version__
 
 
 @each_width
@@ -65,59 +31,100 @@ def test_a_page_is_whole(name, visit, width):
     )
     prose = page.locator("article p, article figcaption, article td").all_inner_texts()
     assert [text for text in prose if "$" in text or "{glue" in text or "nan" in text.split()] == []
+    captions = page.locator("article figcaption").all_inner_texts()
+    chapter = re.match(r"(\d+\.)?", page.locator("article h1").inner_text())[0]
+    assert [text.split()[:2] for text in captions] == [
+        ["Figure", f"{chapter}{k + 1}."] for k in range(len(captions))
+    ]
 
 
-@pytest.mark.parametrize("width", [1280])
-@pytest.mark.parametrize("name", [name for name in PAGES if name.startswith("notebooks")])
+@desktop
+@pytest.mark.parametrize("name", NOTEBOOKS)
 def test_no_output_is_a_light_box_in_the_dark(name, visit):
     page = visit(name)
-    page.evaluate("document.documentElement.dataset.theme = 'dark'")
+    page.emulate_media(color_scheme="dark")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
     backgrounds = page.locator(".cell_output :is(.text_html, img)").evaluate_all(
         "all => all.map(output => getComputedStyle(output).backgroundColor)"
     )
     assert set(backgrounds) == {"rgba(0, 0, 0, 0)"}
 
 
-@each_width
-def test_turning_the_angles_shows_the_spin_models_threshold(visit):
-    widget = visit("notebooks/spin_model").locator(".angles-widget")
-    theta, phi = widget.locator("input").all()
-    before = widget.locator("svg").inner_html()
-    theta.fill("8")
-    phi.fill("8")
-    assert f"{spin_model.optimize(dephasing).critical_rate:.4f}" in widget.inner_text()
-    assert widget.locator("svg").inner_html() != before
-    phi.fill("0")
-    assert "no transition" in widget.inner_text()
+@desktop
+def test_the_first_screen_has_the_claim_the_finding_three_ways_in_and_the_figure(visit):
+    article = visit("book/index").locator("article")
+    ways = article.locator(".readers > p:has(a)").all()
+    assert len(ways) == 3
+    said = [article.locator("p", has_text=words) for words in ("The paper claims", "We find")]
+    for part in *said, *ways, article.locator("figure.panels > div"):
+        box = part.bounding_box()
+        assert box["y"] + box["height"] <= 900
 
 
-@each_width
-def test_the_curves_collapse_at_the_fit_and_part_when_dragged_away(visit):
-    widget = visit("notebooks/random_circuits").locator(".collapse-widget")
-
-    def roughness():
-        """The path through all points from left to right is shortest if they lie on one curve."""
-        points = widget.locator("circle").evaluate_all(
-            "all => all.map(c => [c.cx.baseVal.value, c.cy.baseVal.value])"
-        )
-        heights = [y for _, y in sorted(points)]
-        return sum(abs(a - b) for a, b in zip(heights, heights[1:], strict=False))  # noqa: RUF007
-
-    widget.locator("select").select_option("heuristic")
-    widget.locator("button").click()
-    fitted, (rate, nu) = roughness(), widget.locator("[type=range]").all()
-    assert "L = 8" not in widget.inner_text()
-    for slider, key in (rate, "End"), (nu, "Home"):
-        before = widget.locator("svg").inner_html()
-        slider.press(key)
-        assert widget.locator("svg").inner_html() != before
-    assert roughness() > 1.2 * fitted
+@desktop
+def test_the_book_has_four_parts(visit):
+    captions = visit(CONTENTS["root"]).locator(".bd-docs-nav .caption").all_inner_texts()
+    assert captions == ["The paper", "The verdict", "Beyond the paper", "The manual"]
 
 
-@pytest.mark.parametrize("width", [1280])
-def test_the_opening_figure_is_on_the_first_screen(visit):
-    box = visit("book/index").locator("figure.panels > div").bounding_box()
-    assert box["y"] + box["height"] <= 900
+@desktop
+def test_the_onsets_have_the_same_values_in_the_chapter_and_in_the_ledger(visit):
+    def ours(name, heading, column):
+        table = visit(name).locator("table", has_text=heading)
+        return [row.locator("td").nth(column).inner_text() for row in table.locator("tbody tr").all()]
+
+    in_chapter = ours("notebooks/mps", "onset of saturation", 1)
+    assert len(in_chapter) == 4
+    assert in_chapter == ours("notebooks/ledger", re.compile("verdict.*damping, heuristic.*above", re.S), 2)
+
+
+@desktop
+def test_one_distance_never_has_two_verdicts(visit):
+    text = visit("notebooks/ledger").locator("article").inner_text().replace("\xa0", " ")
+    agree, differ = (
+        [float(x) for x in re.findall(rf"{verdict} \(([\d.]+)σ\)", text)]
+        for verdict in ("reproduced", "differs")
+    )
+    assert max(agree) < min(differ)
+
+
+@desktop
+@pytest.mark.parametrize("name", ["ur.dephasing", "ur.Chain", "ur.spin_model.critical_rate"])
+def test_a_search_for_a_name_as_the_book_spells_it_finds_its_entry_first_and_so_its_source(visit, name):
+    page = visit("search", f"?q={name}")
+    first = page.locator("#search-results li a").first
+    expect(first).to_have_text(name.replace("ur.", "unraveling."))
+    first.click()
+    page.locator("dt:target").get_by_role("link", name="[source]").click()
+    expect(page.locator(".viewcode-block:target")).to_contain_text(name.rpartition(".")[2])
+
+
+@phone
+@pytest.mark.parametrize("name", ["notebooks/random_circuits", "notebooks/ising_chain"])
+def test_a_phone_shows_the_column_of_nu(visit, name, width):
+    box = visit(name).locator("table", has_text="published").locator("th").last.bounding_box()
+    assert box["x"] + box["width"] <= width
+
+
+@phone
+def test_on_a_phone_the_contents_close_when_a_section_is_chosen(visit):
+    page = visit("notebooks/ledger")
+    page.locator("button.secondary-toggle").locator("visible=true").click()
+    link = page.locator(".bd-toc-nav").get_by_role("link", name="The MPO", exact=True)
+    link.click()
+    expect(link).to_be_hidden()
+    expect(page.locator("#the-mpo > h2")).to_be_in_viewport()
+
+
+@desktop
+def test_the_curves_of_the_mpo_differ_in_colour(visit):
+    address = visit("notebooks/mpo").locator("img[alt^='MPO, $L$']").first.get_attribute("src")
+    picture = base64.b64decode(address.partition(",")[2]).decode()
+    colours = {
+        tuple(bytes.fromhex(each)) for each in re.findall(r"stroke: #(\w{6}); stroke-width: 1.3", picture)
+    }
+    assert len(colours) == 3
+    assert min(dist(a, b) for a, b in combinations(colours, 2)) > 100
 
 
 def test_the_site_works_from_a_server_under_a_sub_path(browser):
@@ -139,18 +146,6 @@ def test_the_site_works_from_a_server_under_a_sub_path(browser):
         server.shutdown()
     assert len(responses) > 20
     assert [url for url, ok in responses if not ok or not url.startswith(base)] == []
-
-
-class Links(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.targets, self.ids = [], {""}
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        found = dict(attributes)
-        self.ids.add(found.get("id"))
-        self.targets += [found[key] for key in ("href", "src") if found.get(key)]
 
 
 def test_no_link_within_the_site_is_dead():
