@@ -124,7 +124,7 @@ def _readings(axis: Axis, values: np.ndarray) -> list[Any]:
     readings: list[Any] = [_rounded(value) for value in values]
     formatter = axis.get_major_formatter()
     if isinstance(formatter, FuncFormatter | StrCategoryFormatter) and set(values) <= set(places):
-        names = [_plain(formatter(value)) for value in values]
+        names = [_plain(str(formatter(value))) for value in values]
         if names != [f"{value:g}" for value in values]:
             readings = names
     return readings
