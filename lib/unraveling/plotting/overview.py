@@ -26,7 +26,7 @@ class CurvePanel(NamedTuple):
             line_style = ".-" if len(curve.x) < MARKED_BELOW else "-"
             (line,) = axes.plot(curve.x, curve.mean, line_style, label=label)
             if len(curve.x) > 1:
-                plot_band(axes, curve, line.get_color(), alpha=0.25)
+                plot_band(axes, curve, line.get_color(), alpha=0.25, label=f"_band of {label or self.title}")
             else:
                 plot_points(axes, curve, color=line.get_color(), capsize=3)
             axes.locator_params(axis="x", integer=curve.x.dtype.kind == "i")

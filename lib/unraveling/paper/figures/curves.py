@@ -18,14 +18,13 @@ from unraveling.plotting.curves import Curve, has_labels, plot_band, plot_points
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, scheme: str, **options: Any) -> None:
     """Plot a curve that has no statistical error."""
     look = LOOKS[scheme]
-    options = {"color": look.color, "label": look.label, **options}
-    axes.plot(x, y, **options)
+    axes.plot(x, y, **_named({"color": look.color, "label": look.label}, options))
     legend(axes)
 
 
 def points(axes: Axes, samples: xr.DataArray, scheme: str, **options: Any) -> None:
     """Plot the mean over trajectories, with one standard error, against the one other dim."""
-    plot_points(axes, _curve(samples), **LOOKS[scheme]._asdict() | options)
+    plot_points(axes, _curve(samples), **_named(LOOKS[scheme]._asdict(), options))
     legend(axes)
 
 
@@ -41,7 +40,9 @@ def series(axes: Axes, samples: xr.DataArray, scheme: str, dim: str, symbol: str
     values = sorted(samples.dropna(dim, how="all")[dim].values)
     for value, color, marker in zip(values, shades(scheme, len(values)), cycle(MARKERS), strict=False):
         look = {"color": color, "marker": marker, "label": f"${symbol}$ = {value:g}"}
-        points(axes, samples.sel({dim: value}), scheme, **look | options)
+        if "label" in options:  # the legend will not name it, so its name must say all
+            look["label"] = f"{LOOKS[scheme].label}, {look['label']}"
+        points(axes, samples.sel({dim: value}), scheme, **_named(look, options))
 
 
 def nudge(axes: Axes, artists: Iterable[Artist], by: float) -> None:
@@ -55,6 +56,14 @@ def legend(axes: Axes) -> None:
     """Add a legend, if anything has a label."""
     if has_labels(axes):
         axes.legend()
+
+
+def _named(usual: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Join the two. With `label=None` a curve leaves the legend, and keeps a name in the table of points."""
+    look = usual | options
+    if look["label"] is None:
+        look["label"] = f"_{usual['label']}"
+    return look
 
 
 def _curve(samples: xr.DataArray) -> Curve:
