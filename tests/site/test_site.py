@@ -93,7 +93,7 @@ def test_one_distance_never_has_two_verdicts(visit):
 def test_a_search_for_a_name_as_the_book_spells_it_finds_its_entry_first_and_so_its_source(visit, name):
     page = visit("search", f"?q={name}")
     first = page.locator("#search-results li a").first
-    expect(first).to_have_text(name.replace("ur.", "unraveling."))
+    expect(first).to_have_text(re.compile(rf"^unraveling(\.\w+)*{name.removeprefix('ur')}$"))
     first.click()
     page.locator("dt:target").get_by_role("link", name="[source]").click()
     expect(page.locator(".viewcode-block:target")).to_contain_text(name.rpartition(".")[2])
@@ -107,10 +107,21 @@ def test_a_phone_shows_the_column_of_nu(visit, name, width):
 
 
 @phone
+def test_a_table_that_is_wider_than_a_phone_says_so_and_no_other_does(visit):
+    page = visit("book/benchmarks")
+    page.locator(".pst-scrollable-table-container[tabindex='0']").first.wait_for()
+    found = page.locator(".pst-scrollable-table-container").evaluate_all(
+        """all => all.map((box) => [
+            box.scrollWidth > box.clientWidth, getComputedStyle(box, "::before").content.includes("scrolls")])"""
+    )
+    assert set(map(tuple, found)) == {(True, True), (False, False)}
+
+
+@phone
 def test_on_a_phone_the_contents_close_when_a_section_is_chosen(visit):
     page = visit("notebooks/ledger")
     page.locator("button.secondary-toggle").locator("visible=true").click()
-    link = page.locator(".bd-toc-nav").get_by_role("link", name="The MPO", exact=True)
+    link = page.locator(".bd-toc-nav").get_by_role("link", name=re.compile("The MPO$"))
     link.click()
     expect(link).to_be_hidden()
     expect(page.locator("#the-mpo > h2")).to_be_in_viewport()
