@@ -139,3 +139,8 @@ def follow_each(address: int, kraus: Any, states: Any) -> Any:
         for a, i, j in np.ndindex(kraus.shape):
             sets[k, a, i, j] = chosen[a, i, j]
     return sets
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Let kernels call a function. It gets no entry for Python, which halves the time to compile it."""
+    return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)

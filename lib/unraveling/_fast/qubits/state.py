@@ -1,73 +1,66 @@
 """The state vector of qubits, advanced a whole layer at a time."""
 
 from copy import copy
-from functools import reduce
 from typing import Self
 
 import numpy as np
 
-from unraveling._fast.pairs import tiles_of
-from unraveling._fast.qubits import layers, passes
-from unraveling._fast.sampling import CompiledSampler
-from unraveling.channels.operators import Matrix, Reals
+from unraveling._fast.qubits import convert, lanes, layers, layout
+from unraveling._fast.qubits.bricks import NONE, bricks_of
+from unraveling._fast.qubits.passes import act_and_read
+from unraveling._fast.sampling import NO_RULES, CompiledSampler
+from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import dense
 from unraveling.engines.state import State
 from unraveling.engines.vector_snapshot import VectorSnapshot
 from unraveling.models.model import Layer, Model, Operation
 from unraveling.tensors import contracted, largest_bond
 
-_GAP = 272  # between the two planes, so that they do not compete for the same sets of the cache
-
-
-class Buffer:
-    """Memory for one state: two planes for the kernels, or one complex vector for measurements."""
-
-    def __init__(self, size: int, like: Matrix) -> None:
-        count = 2**size
-        memory = np.empty(2 * count + _GAP + 16, like.real.dtype)
-        # From the start of a cache line, so that no vector load straddles two.
-        self.memory = memory[-memory.ctypes.data % 64 // memory.itemsize :][: 2 * count + _GAP]
-        self.planes = self.memory[:count], self.memory[-count:]
-        self.vector = self.memory[: 2 * count].view(like.dtype)
+_NOWHERE = NONE, NONE
+_NO_LAYER = Layer((), np.empty((0, 4, 4), complex))
+_SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
 class QubitState(State):
-    """The same trajectory as `VectorState`, in two buffers that take turns."""
+    """The same trajectory as `VectorState`, computed in place. `layout.py` says how the amplitudes lie."""
 
     def __init__(self, model: Model, sampler: CompiledSampler, dtype: type) -> None:
         self.sampler = sampler
         self.size = model.size
-        self.like: Matrix = np.zeros((1, 1), dtype)
-        self.psi = Buffer(self.size, self.like)
-        self.spare = Buffer(self.size, self.like)
-        self.pending = np.ones((self.size, 2), complex)
+        self.like: Matrix = np.zeros((4, 4), dtype)
+        self.lane_bits = (lanes.BYTES // self.like.real.itemsize).bit_length() - 1
+        self.order = layout.first_order(self.size, self.lane_bits)
+        self.vectors = layout.allocate(len(self.order), self.lane_bits, self.like.real.dtype)
+        self.measured: Matrix = np.empty(2**self.size, dtype)  # room for a snapshot
+        self.pending = np.ones((len(self.order), 2), complex)
         if largest_bond(model.tensors) == 1:
-            passes.fill(self.psi.planes, *_halves(np.array(model.tensors)[:, 0, :, 0]))
+            factors = self.pending * [1, 0]
+            factors[: self.size] = np.array(model.tensors)[:, 0, :, 0]
+            convert.fill(self.vectors, self.order, factors)
         else:
             self._load(contracted(model.tensors))
 
     def _load(self, psi: Matrix) -> None:
-        real, imag = self.psi.planes
-        real[:] = psi.real.ravel()
-        imag[:] = psi.imag.ravel()
+        self.measured.reshape(psi.shape)[:] = psi
+        convert.pack(self.vectors, self.order, self.size, self.measured)
         self.pending[:] = 1
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
-        tiles, ring = tiles_of(layer.supports, self.size)
-        gates = np.ascontiguousarray(layer.gates)
         noise = layer.noise
-        if ring is not None:
-            layers.ring_gate(self.psi.planes, self.pending, self.like, ring, gates)
-        row = self.psi.planes, self.spare.planes, self.pending, self.like, tiles, gates
-        if noise is None:
-            layers.gate_row(*row)
-            return
-        rules, diagonal = self.sampler.packed(noise)
+        rules, diagonal = self.sampler.packed(noise) if noise else (NO_RULES, True)
+        bricks, cut = bricks_of(layer.supports, self.size, bool(noise and noise.backward), self.lane_bits)
+        gates = np.array(layer.gates, complex, order="C")  # a read-only array would be compiled for anew
+        row = self.vectors, self.order, self.like, bricks, gates, rules, uniforms
         if diagonal:
-            layers.gate_row(*row)
-            layers.diagonal_noise(self.psi.planes, self.pending, rules, uniforms, noise.backward)
-        elif layers.noisy_row(*row, rules, uniforms, noise.backward):
-            self.psi, self.spare = self.spare, self.psi
+            layers.diagonal_row(*row, cut, self.pending)
+        else:
+            self._settle()
+            layers.noisy_row(*row)
+
+    def _settle(self) -> None:
+        """Apply the pending operators. They are not unitary, so each changes the state of every other site."""
+        if (self.pending != 1).any():
+            self.apply_layer(_NO_LAYER, np.empty(0))
 
     def apply_operation(self, operation: Operation, uniforms: Reals) -> None:
         sites = operation.sites
@@ -76,30 +69,34 @@ class QubitState(State):
             operator = self.sampler.matrix(operation, lambda: dense.reduced(psi, sites), uniforms)
             self._load(dense.act(psi, operator, sites))
             return
-        if (self.pending != 1).any():
-            self._load(self.snapshot().psi)
+        self._settle()
         if len(sites) == 1:  # any other qubit will do for a second
             sites += (1,) if sites[0] == 0 else (0,)
-        bits = self.size - 1 - sites[0], self.size - 1 - sites[1]
-        planes = self.psi.planes
-        operator = self.sampler.matrix(
-            operation._replace(sites=sites), lambda: passes.pair_state(planes, bits), uniforms
-        )
-        passes.pair_gate(planes, operator.astype(self.like.dtype), bits)
+        # A site of each set that takes turns in the lanes: one of them stands in for site 0 meanwhile.
+        left, right = layout.lane_sites(self.size, self.lane_bits)
+        crosses = min(sites) in left and max(sites) in right
+        pair = (0, sites[1]) if crosses else sites
+        if crosses:
+            self._act(_SWAP, (0, sites[0]))
+        operator = self.sampler.matrix(operation._replace(sites=sites), lambda: self._read(pair), uniforms)
+        self._act(operator, pair)
+        if crosses:
+            self._act(_SWAP, (0, sites[0]))
+
+    def _read(self, pair: Sites) -> Matrix:
+        return act_and_read(self.vectors, self.order, self.like, _NOWHERE, pair)
+
+    def _act(self, operator: Matrix, pair: Sites) -> None:
+        act_and_read(self.vectors, self.order, operator.astype(self.like.dtype, "C"), pair, _NOWHERE)
 
     def copy(self) -> Self:
-        other = copy(self)  # the spare buffer holds nothing between layers, so both can use it
+        other = copy(self)  # both use the same room for snapshots
+        other.order = self.order.copy()
         other.pending = self.pending.copy()
-        other.psi = Buffer(self.size, self.like)
-        other.psi.memory[:] = self.psi.memory
+        other.vectors = layout.allocate(len(self.order), self.lane_bits, self.vectors.dtype)
+        other.vectors[:] = self.vectors
         return other
 
     def snapshot(self) -> VectorSnapshot:
-        passes.interleave(self.psi.planes, *_halves(self.pending), self.spare.vector)
-        return VectorSnapshot(self.spare.vector.reshape((2,) * self.size))
-
-
-def _halves(vectors: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the tensor products of the left and of the right half of one-site vectors."""
-    left, right = np.split(vectors, [len(vectors) // 2])
-    return reduce(np.multiply.outer, left).flatten(), reduce(np.multiply.outer, right).flatten()
+        convert.unpack(self.vectors, self.order, self.size, self.pending, self.measured)
+        return VectorSnapshot(self.measured.reshape((2,) * self.size))
