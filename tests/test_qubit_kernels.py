@@ -50,8 +50,14 @@ def random_layer(rng, size):
     for index in rng.permutation(len(places)):
         if rng.random() < 0.8 and not any(set(places[index]) & set(taken) for taken in supports):
             supports.append(places[index])
-    kinds = [noise(channel(0.3), size, backward) for channel in (ur.dephasing, ur.amplitude_damping) for backward in (False, True)]
-    return ur.Layer(tuple(sorted(supports)), haar(rng, len(supports), 2**width), [None, *kinds][rng.integers(5)])
+    kinds = [
+        noise(channel(0.3), size, backward)
+        for channel in (ur.dephasing, ur.amplitude_damping)
+        for backward in (False, True)
+    ]
+    return ur.Layer(
+        tuple(sorted(supports)), haar(rng, len(supports), 2**width), [None, *kinds][rng.integers(5)]
+    )
 
 
 @pytest.mark.parametrize("size", range(2, 12))
@@ -89,7 +95,7 @@ def test_an_operation_on_any_two_sites(size):
 @pytest.mark.parametrize("angle", [0, 1e-30, 1e-16, 1e-8, 1e-4, 1e-2])
 @pytest.mark.parametrize("nearby", ["II", "XX"])
 def test_gates_whose_small_entries_a_sweep_might_divide_by(angle, nearby):
-    size = 12
+    size = 14
     rng = np.random.default_rng(0)
     generators = rng.normal(size=(size // 2, 4, 4))
     gates = ur.pauli(nearby) @ expm(1j * angle * (generators + generators.mT))

@@ -26,7 +26,7 @@ def bricks_of(supports: tuple[Sites, ...], size: int, backward: bool, lane_bits:
     """Return the bricks, and how many of them form the first half of the chain."""
     bricks = _bricks(supports, list(range(size))[:: -1 if backward else 1])
     early, late = lane_sites(size, lane_bits)[:: -1 if backward else 1]
-    largest = {}  # the sites in the larger half, for each cut that leaves both halves some sites for the lanes
+    largest = {}  # the size of the larger half, for each cut at which no half meets both sets of lane sites
     for cut in range(len(bricks) + 1):
         first = {site for brick in bricks[:cut] for site in brick.sites}
         second = {site for brick in bricks[cut:] for site in brick.sites}
@@ -60,17 +60,17 @@ def _bricks(supports: tuple[Sites, ...], turns: list[int]) -> list[Brick]:
 
 
 @inlined
-def gate_of(brick: Integers, gates: Operators) -> Matrix:
-    """Return a brick's 4×4 matrix. The layer's gates are all on two sites, or all on one."""
+def write_gate(brick: Integers, gates: Operators, entries: Matrix) -> None:
+    """Write the 16 entries of a brick's matrix. The layer's gates are all on two sites, or all on one."""
     first, second = brick[GATES, 0], brick[GATES, 1]
-    gate = np.empty((4, 4), np.complex128)
     for a in range(4):
         for b in range(4):
             if first != NONE and gates.shape[1] == 4:
-                gate[a, b] = gates[first, a, b]
+                entries[4 * a + b] = gates[first, a, b]
             else:
-                gate[a, b] = _entry(gates, first, a >> 1, b >> 1) * _entry(gates, second, a & 1, b & 1)
-    return gate
+                entries[4 * a + b] = _entry(gates, first, a >> 1, b >> 1) * _entry(
+                    gates, second, a & 1, b & 1
+                )
 
 
 @inlined

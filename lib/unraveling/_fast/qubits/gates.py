@@ -1,58 +1,69 @@
-"""A gate on four vectors, which differ in the levels of its two sites."""
+"""A gate on a *quad*: four vectors that differ only in the levels of the gate's two sites.
+
+A quad lies at the place of its vector 00, and `steps` are the distances from there to 10 and to 01.
+`gates[g]` holds the 16 entries of a gate, row after row. It is applied column by column, so that the rows'
+sums advance side by side, and none waits for its last term.
+"""
 
 from unraveling._fast.jit import inlined
 from unraveling._fast.qubits.layout import Vector, Vectors, get, put
 from unraveling.channels.operators import Matrix
 
-Four = tuple[Vector, Vector, Vector, Vector]
+Pair = tuple[int, int]
+Quad = tuple[Vector, Vector, Vector, Vector]
 
 
 @inlined
-def times(g: complex, x: Vector) -> Vector:
-    return g.real * x[0] - g.imag * x[1], g.real * x[1] + g.imag * x[0]
+def distance(level: int, steps: Pair) -> int:
+    """Return how far a quad's vector 0, 1, 2 or 3 lies from its first."""
+    return (level >> 1) * steps[0] + (level & 1) * steps[1]
 
 
 @inlined
-def _plus(y: Vector, g: complex, x: Vector) -> Vector:
-    """Return y + g·x."""
-    return y[0] + g.real * x[0] - g.imag * x[1], y[1] + g.real * x[1] + g.imag * x[0]
+def get_quad(state: Vectors, at: int, steps: Pair) -> Quad:
+    high, low = steps
+    return get(state, at), get(state, at + low), get(state, at + high), get(state, at + high + low)
 
 
 @inlined
-def four(state: Vectors, at: int, first: int, second: int) -> Four:
-    """Return the vectors 00, 01, 10 and 11. `first` and `second` are the distances that the sites make."""
-    return get(state, at), get(state, at + second), get(state, at + first), get(state, at + first + second)
+def put_quad(state: Vectors, at: int, steps: Pair, quad: Quad) -> None:
+    for level in range(4):
+        put(state, at + distance(level, steps), quad[level])
 
 
 @inlined
-def _put_four(state: Vectors, at: int, first: int, second: int, y: Four) -> None:
-    put(state, at, y[0])
-    put(state, at + second, y[1])
-    put(state, at + first, y[2])
-    put(state, at + first + second, y[3])
-
-
-# Both forms go column by column. The rows' sums then advance side by side, and none waits for its last term.
+def times(z: complex, x: Vector) -> Vector:
+    return z.real * x[0] - z.imag * x[1], z.real * x[1] + z.imag * x[0]
 
 
 @inlined
-def mix(state: Vectors, at: int, first: int, second: int, gate: Matrix) -> None:
-    """Apply any 4×4 matrix in place, with 64 real multiplications."""
+def _plus(y: Vector, z: complex, x: Vector) -> Vector:
+    """Return y + z·x."""
+    return y[0] + z.real * x[0] - z.imag * x[1], y[1] + z.real * x[1] + z.imag * x[0]
+
+
+@inlined
+def mixed(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int) -> Quad:
+    """Return gate g times the quad, with 64 real multiplications."""
     x = get(state, at)
-    a, b, c, d = times(gate[0], x), times(gate[4], x), times(gate[8], x), times(gate[12], x)
+    a, b, c, d = times(gates[g, 0], x), times(gates[g, 4], x), times(gates[g, 8], x), times(gates[g, 12], x)
     for j in range(1, 4):
-        x = get(state, at + (j >> 1) * first + (j & 1) * second)
-        a, b = _plus(a, gate[j], x), _plus(b, gate[4 + j], x)
-        c, d = _plus(c, gate[8 + j], x), _plus(d, gate[12 + j], x)
-    _put_four(state, at, first, second, (a, b, c, d))
+        x = get(state, at + distance(j, steps))
+        a = _plus(a, gates[g, j], x)
+        b = _plus(b, gates[g, 4 + j], x)
+        c = _plus(c, gates[g, 8 + j], x)
+        d = _plus(d, gates[g, 12 + j], x)
+    return a, b, c, d
 
 
 @inlined
-def mix_bordered(state: Vectors, at: int, first: int, second: int, gate: Matrix) -> None:
-    """Apply a matrix whose first row and column are all 1, with 36."""
+def mixed_bordered(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int) -> Quad:
+    """Return the same with 36, for a gate whose first row and column are all 1."""
     a = b = c = d = get(state, at)
     for j in range(1, 4):
-        x = get(state, at + (j >> 1) * first + (j & 1) * second)
+        x = get(state, at + distance(j, steps))
         a = a[0] + x[0], a[1] + x[1]
-        b, c, d = _plus(b, gate[4 + j], x), _plus(c, gate[8 + j], x), _plus(d, gate[12 + j], x)
-    _put_four(state, at, first, second, (a, b, c, d))
+        b = _plus(b, gates[g, 4 + j], x)
+        c = _plus(c, gates[g, 8 + j], x)
+        d = _plus(d, gates[g, 12 + j], x)
+    return a, b, c, d

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling._fast.jit import inlined
-from unraveling._fast.qubits.lanes import BYTES, load, store, transpose, width
+from unraveling._fast.qubits.lanes import BYTES, load, prefetch, store, transpose, width
 
 Vectors = NDArray[Any]  # shape (2 × vectors, lanes)
 Vector = tuple[Any, Any]  # the `Lanes` of the real parts, and those of the imaginary parts
@@ -102,7 +102,7 @@ def bit_of(order: Integers, site: int) -> int:
 
 @inlined
 def clear_lanes(order: Integers, lane_bits: int, sites: int) -> bool:
-    """Exchange in `order`, if the lanes hold a site of the mask `sites`. Return whether the state must follow."""
+    """Exchange in `order` if the lanes hold a site of the mask, and return whether the state must follow."""
     in_lanes = 0
     for bit in range(lane_bits):
         in_lanes |= 1 << order[bit]
@@ -115,6 +115,7 @@ def clear_lanes(order: Integers, lane_bits: int, sites: int) -> bool:
 
 @inlined
 def exchange(state: Vectors, start: int, squares: Integers) -> None:
+    """Transpose the squares at these distances from `start`."""
     for k in range(len(squares)):
         for part in range(2):
             transpose(state, 2 * (start + squares[k]) + part)
@@ -123,6 +124,11 @@ def exchange(state: Vectors, start: int, squares: Integers) -> None:
 @inlined
 def get(state: Vectors, at: int) -> Vector:
     return load(state, 2 * at), load(state, 2 * at + 1)
+
+
+@inlined
+def fetch(state: Vectors, at: int) -> None:
+    prefetch(state, 2 * at)
 
 
 @inlined

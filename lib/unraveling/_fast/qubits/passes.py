@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+from numpy import uint64  # a signed index might be negative, and the check for that takes time
 
 from unraveling._fast.jit import inlined, kernel
-from unraveling._fast.qubits.gates import four, mix
-from unraveling._fast.qubits.lanes import prefetch, total, width, zero
+from unraveling._fast.qubits.gates import Pair, get_quad, mixed, put_quad
+from unraveling._fast.qubits.lanes import total, width, zero
 from unraveling._fast.qubits.layout import (
     Integers,
     Vector,
@@ -15,13 +16,13 @@ from unraveling._fast.qubits.layout import (
     clear_lanes,
     count_bits,
     exchange,
+    fetch,
     lane_bits_of,
     place,
     places,
 )
 from unraveling.channels.operators import Matrix
 
-Pair = tuple[int, int]
 _CHUNK_BITS = 8  # 2⁸ vectors are half of the first cache
 
 
@@ -33,34 +34,39 @@ def act_and_read(state: Vectors, order: Integers, operator: Matrix, acted: Pair,
     sites, so it reads what it has just written from the cache.
     """
     lane_bits = lane_bits_of(state)
-    exchange_first, first, second = _locate(order, lane_bits, acted)
-    exchange_then, third, fourth = _locate(order, lane_bits, read)
-    square = width(state) - 1
+    exchange_to_act, acted_bits = _locate(order, lane_bits, acted)
+    exchange_to_read, read_bits = _locate(order, lane_bits, read)
+    acted_mask = acted_bits[0] | acted_bits[1]
+    read_mask = read_bits[0] | read_bits[1]
     every = (1 << len(order) - lane_bits) - 1
-    inner = _filled(square | first | second | third | fourth) & every
-    chunks = places(every & ~inner, lane_bits)
-    whole = places(inner, lane_bits)
-    squares = whole[:: width(state)]
-    to_act = places(inner & ~(first | second), lane_bits)
-    to_read = places(inner & ~(third | fourth), lane_bits)
-    first, second = place(first, lane_bits), place(second, lane_bits)
-    third, fourth = place(third, lane_bits), place(fourth, lane_bits)
-    entries = operator.reshape(16)
+    mask = _filled((width(state) - 1) | acted_mask | read_mask) & every
+
+    chunks = places(every & ~mask, lane_bits)
+    inside = places(mask, lane_bits)
+    squares = inside[:: width(state)]
+    acted_quads = places(mask & ~acted_mask, lane_bits)
+    read_quads = places(mask & ~read_mask, lane_bits)
+    acted_steps = place(acted_bits[0], lane_bits), place(acted_bits[1], lane_bits)
+    read_steps = place(read_bits[0], lane_bits), place(read_bits[1], lane_bits)
+    entries = operator.reshape(1, 16)
     rho = np.zeros((4, 4), np.complex128)
-    for k in range(len(chunks)):
-        start = chunks[k]
-        ahead = chunks[min(k + 1, len(chunks) - 1)]
-        if exchange_first:
+
+    # While it works on a chunk, the pass fetches the next: one half as it acts, and one as it reads.
+    for c in range(len(chunks)):
+        start = chunks[c]
+        ahead = chunks[min(c + 1, len(chunks) - 1)]
+        if exchange_to_act:
             exchange(state, start, squares)
-        if first:
-            for j in range(len(to_act)):
-                mix(state, start + to_act[j], first, second, entries)
-                prefetch(state, 2 * (ahead + whole[np.uint64(2 * j)]))
-                prefetch(state, 2 * (ahead + whole[np.uint64(2 * j)] + 1))
-        if exchange_then:
+        if acted_mask:
+            for k in range(len(acted_quads)):
+                at = start + acted_quads[k]
+                put_quad(state, at, acted_steps, mixed(state, at, acted_steps, entries, 0))
+                fetch(state, ahead + inside[uint64(2 * k)])
+                fetch(state, ahead + inside[uint64(2 * k)] + 1)
+        if exchange_to_read:
             exchange(state, start, squares)
-        if third:
-            _read(state, start, to_read, third, fourth, rho, ahead, whole)
+        if read_mask:
+            _read(state, start, read_quads, read_steps, rho, ahead, inside)
     for i in range(4):
         for j in range(i):
             rho[i, j] = rho[j, i].conjugate()
@@ -68,12 +74,12 @@ def act_and_read(state: Vectors, order: Integers, operator: Matrix, acted: Pair,
 
 
 @inlined
-def _locate(order: Integers, lane_bits: int, pair: Pair) -> tuple[bool, int, int]:
-    """Return whether a pair needs an exchange, and the bits that it then has in a vector's number."""
+def _locate(order: Integers, lane_bits: int, pair: Pair) -> tuple[bool, Pair]:
+    """Return whether a pair needs an exchange, and its bits then in a vector's number, as powers of 2."""
     if pair[0] < 0:
-        return False, 0, 0
+        return False, (0, 0)
     exchanged = clear_lanes(order, lane_bits, 1 << pair[0] | 1 << pair[1])
-    return exchanged, 1 << bit_of(order, pair[0]) - lane_bits, 1 << bit_of(order, pair[1]) - lane_bits
+    return exchanged, (1 << bit_of(order, pair[0]) - lane_bits, 1 << bit_of(order, pair[1]) - lane_bits)
 
 
 @inlined
@@ -96,13 +102,15 @@ def _plus_overlap(sum_: Vector, x: Vector, y: Vector) -> Vector:
 
 
 @inlined
-def _read(state: Vectors, start: int, offsets: Integers, first: int, second: int, rho: Matrix, ahead: int, whole: Integers) -> None:
+def _read(
+    state: Vectors, start: int, quads: Integers, steps: Pair, rho: Matrix, ahead: int, inside: Integers
+) -> None:
     """Add a chunk's share to the upper triangle of ρ, in two loops, so that the sums stay in registers."""
     aa = bb = cc = dd = zero(state)
     ab = cd = ac = ad = bc = bd = zero(state), zero(state)
-    for k in range(len(offsets)):
-        a, b, c, d = four(state, start + offsets[k], first, second)
-        prefetch(state, 2 * (ahead + whole[np.uint64(2 * len(offsets) + k)]))
+    for k in range(len(quads)):
+        a, b, c, d = get_quad(state, start + quads[k], steps)
+        fetch(state, ahead + inside[uint64(2 * len(quads) + k)])
         aa, bb, ab = _plus_square(aa, a), _plus_square(bb, b), _plus_overlap(ab, a, b)
         cc, dd, cd = _plus_square(cc, c), _plus_square(dd, d), _plus_overlap(cd, c, d)
     rho[0, 0] += total(aa)
@@ -111,9 +119,9 @@ def _read(state: Vectors, start: int, offsets: Integers, first: int, second: int
     rho[3, 3] += total(dd)
     _add(rho, 0, 1, ab)
     _add(rho, 2, 3, cd)
-    for k in range(len(offsets)):
-        a, b, c, d = four(state, start + offsets[k], first, second)
-        prefetch(state, 2 * (ahead + whole[np.uint64(3 * len(offsets) + k)]))
+    for k in range(len(quads)):
+        a, b, c, d = get_quad(state, start + quads[k], steps)
+        fetch(state, ahead + inside[uint64(3 * len(quads) + k)])
         ac, ad = _plus_overlap(ac, a, c), _plus_overlap(ad, a, d)
         bc, bd = _plus_overlap(bc, b, c), _plus_overlap(bd, b, d)
     _add(rho, 0, 2, ac)

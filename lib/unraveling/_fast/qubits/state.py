@@ -33,6 +33,7 @@ class QubitState(State):
         self.vectors = layout.allocate(len(self.order), self.lane_bits, self.like.real.dtype)
         self.measured: Matrix = np.empty(2**self.size, dtype)  # room for a snapshot
         self.pending = np.ones((len(self.order), 2), complex)
+        self.is_settled = True  # whether all of `pending` is 1
         if largest_bond(model.tensors) == 1:
             factors = self.pending * [1, 0]
             factors[: self.size] = np.array(model.tensors)[:, 0, :, 0]
@@ -44,22 +45,24 @@ class QubitState(State):
         self.measured.reshape(psi.shape)[:] = psi
         convert.pack(self.vectors, self.order, self.size, self.measured)
         self.pending[:] = 1
+        self.is_settled = True
 
     def apply_layer(self, layer: Layer, uniforms: Reals) -> None:
         noise = layer.noise
         rules, diagonal = self.sampler.packed(noise) if noise else (NO_RULES, True)
         bricks, cut = bricks_of(layer.supports, self.size, bool(noise and noise.backward), self.lane_bits)
-        gates = np.array(layer.gates, complex, order="C")  # a read-only array would be compiled for anew
+        gates = layer.gates.astype(complex, "C")  # a copy: a read-only array would need kernels of its own
         row = self.vectors, self.order, self.like, bricks, gates, rules, uniforms
         if diagonal:
             layers.diagonal_row(*row, cut, self.pending)
+            self.is_settled = noise is None
         else:
             self._settle()
             layers.noisy_row(*row)
 
     def _settle(self) -> None:
-        """Apply the pending operators. They are not unitary, so each changes the state of every other site."""
-        if (self.pending != 1).any():
+        """Apply the pending operators. They are not unitary, so each changes the other sites' states too."""
+        if not self.is_settled:
             self.apply_layer(_NO_LAYER, np.empty(0))
 
     def apply_operation(self, operation: Operation, uniforms: Reals) -> None:
@@ -72,7 +75,7 @@ class QubitState(State):
         self._settle()
         if len(sites) == 1:  # any other qubit will do for a second
             sites += (1,) if sites[0] == 0 else (0,)
-        # A site of each set that takes turns in the lanes: one of them stands in for site 0 meanwhile.
+        # Of a site from each set, one is always in the lanes. Then the first borrows the place of site 0.
         left, right = layout.lane_sites(self.size, self.lane_bits)
         crosses = min(sites) in left and max(sites) in right
         pair = (0, sites[1]) if crosses else sites

@@ -2,54 +2,61 @@
 
 With the other sites' levels fixed, the half is a small state of its own: a *block*, which the cache holds
 while it takes all its gates. It also takes one diagonal matrix before them and one after. That lets each
-gate G = diag(u) B diag(v) act as B, whose first row and column are all 1.
+gate G = diag(u) B diag(v) act as the *bordered* B, whose first row and column are all 1.
 """
 
 import numpy as np
 from numpy import uint64  # a signed index might be negative, and the check for that takes time
 
 from unraveling._fast.jit import inlined
-from unraveling._fast.qubits.gates import mix, mix_bordered, times
-from unraveling._fast.qubits.lanes import load, prefetch, store, width
-from unraveling._fast.qubits.layout import Integers, Vectors, exchange, get, put
-from unraveling.channels.operators import Matrix, Operators
+from unraveling._fast.qubits.gates import Pair, Quad, distance, mixed, mixed_bordered, put_quad, times
+from unraveling._fast.qubits.lanes import load, store, total, width
+from unraveling._fast.qubits.layout import Integers, Vectors, exchange, fetch, get, put
+from unraveling.channels.operators import Matrix, Reals
 
-_LEAF = 256  # vectors that take their nearest gates while they are in the first cache
+# A gate's form: the bits of its two sites in a block, as powers of 2, and whether it is bordered.
+FIRST, SECOND, BORDERED = range(3)
+_LEAF = 256  # a block goes by leaves of so many vectors, which take their gates in the first cache
 _SMALLEST = 1e-17  # the diagonals stay between this and its inverse, far from the limits of single precision
-FIRST, SECOND, BORDERED = range(3)  # of a gate: its sites' bits in the block, and whether it has B's form
 
 
 @inlined
-def border(gates: Operators, forms: Integers, before: Matrix, after: Matrix) -> None:
+def border(gates: Matrix, forms: Integers, before: Matrix, after: Matrix) -> None:
     """Move each gate's v into `before` and its u into `after`, unless they are too small to divide by."""
-    least = 1.0
+    room = 1.0
     for g in range(len(gates)):
         gate = gates[g]
-        edge = 1.0
+        least = 1.0
         for j in range(4):
-            edge = min(edge, min(abs(gate[0, j]), abs(gate[j, 0])))
-        forms[g, BORDERED] = least * edge > _SMALLEST
-        if not forms[g, BORDERED]:
+            least = min(least, min(squared(gate[j]), squared(gate[4 * j])))
+        if room * least < _SMALLEST**2:
             continue
-        least *= edge
-        first, second = forms[g, FIRST], forms[g, SECOND]
+        room *= least
+        forms[g, BORDERED] = 1
         for j in range(4):
-            v = gate[0, j]
-            u = gate[j, 0] / gate[0, 0]
-            for k in range(len(before) // 4):
-                index = uint64(_spread(k, first, second) + (j >> 1) * first + (j & 1) * second)
-                before[index] *= v
-                after[index] *= u
+            v = gate[j]
+            u = gate[4 * j] / gate[0]
+            for quad in range(len(before) // 4):
+                k = uint64(_number(quad, j, forms, g))
+                before[k] *= v
+                after[k] *= u
         for i in range(1, 4):
             for j in range(1, 4):
-                gate[i, j] *= gate[0, 0] / (gate[i, 0] * gate[0, j])
+                gate[4 * i + j] *= gate[0] / (gate[4 * i] * gate[j])
 
 
 @inlined
-def _spread(k: int, first: int, second: int) -> int:
-    """Return the k-th number that lacks two bits."""
-    k += k & -min(first, second)
-    return k + (k & -max(first, second))
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def _number(quad: int, level: int, forms: Integers, g: int) -> int:
+    """Return the number in a block of a vector, from its quad and its level under gate g."""
+    first, second = forms[g, FIRST], forms[g, SECOND]
+    quad += quad & -min(first, second)  # which opens a gap at that bit
+    quad += quad & -max(first, second)
+    return quad + distance(level, (first, second))
 
 
 @inlined
@@ -59,24 +66,40 @@ def sweep(
     inside: Integers,
     exchanged: bool,
     before: Matrix,
-    gates: Operators,
+    gates: Matrix,
     forms: Integers,
     after: Matrix,
-    factors: Vectors,
-    weights: Vectors,
-) -> None:
-    """Exchange if need be, and apply `before`, the gates and `after`. Vector k of block b is at blocks[b] + inside[k].
+    factors: Reals,
+) -> Reals:
+    """Apply `before`, the gates and `after`, and return Σ factors |ψ|², summed over blocks and lanes.
 
-    Add factors[b] |ψ_bk|² to weights[k], lane by lane.
+    Args:
+        state: It changes in place.
+        blocks: The place of each block.
+        inside: The place of each vector within a block.
+        exchanged: Whether to exchange first.
+        before: A number for each vector of a block.
+        gates: At least one, in the state's precision, shape (gates, 16). Those on low bits come first.
+        forms: Shape (gates, 3).
+        after: Like `before`.
+        factors: A number for each block and lane, in the state's precision.
     """
     size = len(inside)
     leaf = min(_LEAF, size)
+    last = len(gates) - 1
     squares = inside[: leaf : width(state)]
-    entries = gates.reshape(len(gates), 16)
-    corners = np.empty((len(gates), size // 4), np.int64)
+    quads = np.empty((len(gates), size // 4), np.int64)
     for g in range(len(gates)):
         for k in range(size // 4):
-            corners[g, k] = inside[_spread(k, forms[g, FIRST], forms[g, SECOND])]
+            quads[g, k] = inside[_number(k, 0, forms, g)]
+    # The last gate takes `after` and the weights along, so these are in the order of its quads.
+    inputs = np.empty(size, gates.dtype)
+    outputs = np.empty(size, gates.dtype)
+    for k in range(size):
+        inputs[k] = before[k]
+        outputs[k] = after[_number(k >> 2, k & 3, forms, last)]
+    weights = np.zeros((size, width(state)), state.dtype)
+
     for b in range(len(blocks)):
         block = blocks[b]
         for end in range(leaf, size + 1, leaf):
@@ -84,30 +107,42 @@ def sweep(
                 exchange(state, block + inside[end - leaf], squares)
             for k in range(end - leaf, end):
                 at = block + inside[uint64(k)]
-                put(state, at, times(before[uint64(k)], get(state, at)))
-            # The next leaf comes in from memory while this one is worked on, a vector at a time.
+                put(state, at, times(inputs[uint64(k)], get(state, at)))
             ahead = block + inside[end] if end < size else blocks[min(b + 1, len(blocks) - 1)]
-            for g in range(len(gates)):
-                first, second = forms[g, FIRST], forms[g, SECOND]
-                span = max(leaf, 2 * max(first, second))
+            for g in range(last):
+                span = max(leaf, 2 * max(forms[g, FIRST], forms[g, SECOND]))
                 if end & span - 1:  # some of the vectors that it joins are still to come
                     break
-                gate = entries[g]
                 start = block + inside[end - span]
-                first, second = inside[first], inside[second]
-                offsets = corners[g]
-                to_fetch = inside[g % 4 * leaf // 4 :]
-                if forms[g, BORDERED]:
-                    for k in range(span // 4):
-                        mix_bordered(state, start + offsets[k], first, second, gate)
-                        prefetch(state, 2 * (ahead + to_fetch[k]))
-                else:
-                    for k in range(span // 4):
-                        mix(state, start + offsets[k], first, second, gate)
-                        prefetch(state, 2 * (ahead + to_fetch[k]))
+                steps = inside[forms[g, FIRST]], inside[forms[g, SECOND]]
+                share = g % 4 * leaf // 4  # each gate fetches a quarter of the next leaf from memory
+                bordered = forms[g, BORDERED]
+                for k in range(span // 4):
+                    at = start + quads[g, k]
+                    put_quad(state, at, steps, _mixed(state, at, steps, gates, g, bordered))
+                    fetch(state, ahead + inside[uint64(share + k)])
+
         factor = load(factors, b)
-        for k in range(size):
-            at = block + inside[k]
-            x = times(after[k], get(state, at))
-            put(state, at, x)
-            store(weights, k, load(weights, k) + factor * (x[0] * x[0] + x[1] * x[1]))
+        steps = inside[forms[last, FIRST]], inside[forms[last, SECOND]]
+        bordered = forms[last, BORDERED]
+        for k in range(size // 4):
+            at = block + quads[last, k]
+            quad = _mixed(state, at, steps, gates, last, bordered)
+            for level in range(4):
+                n = 4 * k + level
+                x = times(outputs[uint64(n)], quad[level])
+                put(state, at + distance(level, steps), x)
+                store(weights, n, load(weights, n) + factor * (x[0] * x[0] + x[1] * x[1]))
+
+    populations = np.empty(size, np.float64)
+    for k in range(size):
+        populations[_number(k >> 2, k & 3, forms, last)] = total(load(weights, k))
+    return populations
+
+
+@inlined
+def _mixed(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int, bordered: int) -> Quad:
+    # The branch belongs in the loop. Without one, LLVM may load too early and run out of registers.
+    if bordered:
+        return mixed_bordered(state, at, steps, gates, g)
+    return mixed(state, at, steps, gates, g)
