@@ -10,6 +10,7 @@ import unraveling as ur
 from support import run
 from unraveling.models.model import bonds
 from unraveling.models.random_circuit import haar
+from unraveling.runs.store.corrections import marks
 
 TOLERANCES = {"double": 1e-11, "single": 2e-5}  # of the distance between two states
 
@@ -102,3 +103,14 @@ def test_gates_whose_small_entries_a_sweep_might_divide_by(angle, nearby):
     dephased = noise(ur.dephasing(0.1), size)
     layers = [ur.Layer(bonds(size, periodic=True)[parity::2], gates, dephased) for parity in (0, 1, 0)]
     assert_follows_the_plain_path(Given(size, layers), "conventional")
+
+
+def test_a_store_gives_a_new_name_to_just_the_points_that_leave_diagonal_noise():
+    def marked(rate, engine):
+        chain = ur.Chain(size=3, jumps=[("Z", 0.5), ([[0, 1], [0, 0]], rate)], time=1)
+        return bool(marks(chain, ur.Heuristic(), engine, []))
+
+    assert marked(lambda t: 0.5 * (t > 0.5), ur.StateVector())
+    assert not marked(lambda t: 0.5 * (t > 0.5), ur.MPS(4))
+    for rate in lambda t: 0.5 * (t < 0.5), 0.5, 0, [0, 0, 0.5]:
+        assert not marked(rate, ur.StateVector())

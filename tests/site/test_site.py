@@ -121,7 +121,7 @@ def test_a_table_that_is_wider_than_a_phone_says_so_and_no_other_does(visit):
 def test_on_a_phone_the_contents_close_when_a_section_is_chosen(visit):
     page = visit("notebooks/ledger")
     page.locator("button.secondary-toggle").locator("visible=true").click()
-    link = page.locator(".bd-toc-nav").get_by_role("link", name=re.compile("The MPO$"))
+    link = page.locator("dialog").get_by_role("link", name="The MPO", exact=True)
     link.click()
     expect(link).to_be_hidden()
     expect(page.locator("#the-mpo > h2")).to_be_in_viewport()
