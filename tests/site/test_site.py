@@ -112,7 +112,9 @@ def test_a_table_that_is_wider_than_a_phone_says_so_and_no_other_does(visit):
     page.locator(".pst-scrollable-table-container[tabindex='0']").first.wait_for()
     found = page.locator(".pst-scrollable-table-container").evaluate_all(
         """all => all.map((box) => [
-            box.scrollWidth > box.clientWidth, getComputedStyle(box, "::before").content.includes("scrolls")])"""
+            box.scrollWidth > box.clientWidth,
+            getComputedStyle(box, "::before").content.includes("scrolls"),
+        ])"""
     )
     assert set(map(tuple, found)) == {(True, True), (False, False)}
 
