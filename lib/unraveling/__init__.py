@@ -33,6 +33,7 @@ from unraveling.observables.mixed import OperatorEntropy
 from unraveling.observables.observable import Observable, Snapshot
 from unraveling.observables.strings import Correlation, Product
 from unraveling.observables.whole import Fidelity
+from unraveling.observables.windowed import Windowed
 from unraveling.runs.errors.doubts import SamplingWarning, StepWarning, TargetWarning, TruncationWarning
 from unraveling.runs.result import Result
 from unraveling.runs.simulate import simulate
@@ -106,6 +107,7 @@ __all__ = [
     "TargetWarning",
     "TeNPy",
     "TruncationWarning",
+    "Windowed",
     "advise",
     "amplitude_damping",
     "check",

@@ -1,6 +1,7 @@
 """What to ask of a state."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from inspect import isroutine
 from typing import Any
 
@@ -21,6 +22,7 @@ from unraveling.observables.observable import Observable
 from unraveling.observables.records import Jumps
 from unraveling.observables.strings import Correlation, Product
 from unraveling.observables.whole import Fidelity, Function
+from unraveling.observables.windowed import Windowed
 
 Request = str | Observable | ArrayLike | Callable[[Any], ArrayLike]
 Requests = str | Observable | Iterable[Request] | Mapping[str, Request]
@@ -36,6 +38,7 @@ NAMED: dict[str, Callable[..., Observable]] = {
     "least_eigenvalue": LeastEigenvalue,
     "correlation": Correlation,
     "fidelity": Fidelity,
+    "windowed": Windowed,
 }
 
 
@@ -93,6 +96,8 @@ def _warn_of_layout(observables: dict[str, Observable], model: Model) -> None:
 
 
 def _name(request: object) -> str:
+    if isinstance(request, Windowed):
+        return _name(request.observable)
     if isinstance(request, str):
         return request
     if isinstance(request, type) or (isroutine(request) and request.__name__.isidentifier()):
@@ -107,6 +112,8 @@ def _observable(name: str, request: Request, model: Model) -> Observable:
         raise ValueError(f"the name of an observable must be text without '/', not {name!r}.")
     if isinstance(request, type):
         raise ValueError(f"the observable {request.__name__} is a class. Call it: {request.__name__}().")
+    if isinstance(request, Windowed):
+        return replace(request, observable=_observable(name, request.observable, model))
     if isinstance(request, Observable):
         return request
     if isinstance(request, str):
@@ -126,7 +133,7 @@ def _from_text(name: str, text: str, model: Model) -> Observable:
     if is_pauli(text):
         return Product(text)
     if text in NAMED:
-        return NAMED[text]()
+        return _observable(name, NAMED[text](), model)
     known = [*NAMED, "X", "Y", "Z", "ZZ"]
     sites = options(model).tenpy_sites
     if sites:

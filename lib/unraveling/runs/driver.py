@@ -1,4 +1,4 @@
-"""What stands between a job and its engine where a circuit measures, or the jumps are recorded."""
+"""What stands between a job and its engine where a circuit measures, or jumps or windows are recorded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,12 +16,15 @@ from unraveling.engines.feedback import DrivenState
 from unraveling.engines.jump_log import JumpLog, Listener, Rules, longest_interval, most_draws
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
+from unraveling.engines.windows.plan import WindowPlan
+from unraveling.engines.windows.state import WindowedState
 from unraveling.models.dynamic import Measurement, items_of, reads
 from unraveling.models.model import Model
 from unraveling.observables import check_coordinates
 from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.observable import Observable
 from unraveling.observables.records import Jumps
+from unraveling.observables.windowed import Windowed
 from unraveling.runs.outcomes import REGISTER_STARTS, STEP_EDGES
 from unraveling.seeds import Stream, generator
 
@@ -56,6 +59,8 @@ class Driver:
 
     def check(self, given: Model) -> None:
         """Raise ValueError if the engine cannot give what is asked of the model, as it was `given`."""
+        if self.windows:
+            self.windows.check(given)
         if self.jumps is None and not self.model.register_sizes:
             return
         check_coordinates(dict(self.observables), given)
@@ -86,6 +91,8 @@ class Driver:
         """Return what takes the steps in the place of an engine's initial state. It has the same methods."""
         if self.exact:
             return cast(State, BranchedState(cast(DensityState, state), self.model, self.observed))
+        if self.windows:
+            state = cast(State, WindowedState(state, self.windows))
         if self.jumps is None and not self.model.register_sizes:
             return state
         log = None
@@ -93,6 +100,12 @@ class Driver:
             log = JumpLog(cast(Listener, sampler.scheme), self.model, self.stops, self.jumps.draws)
         rng = generator(seed, trajectory, Stream.BITS)
         return cast(State, DrivenState(state, sum(self.model.register_sizes), self.sampled, rng, log))
+
+    @cached_property
+    def windows(self) -> WindowPlan | None:
+        """What the `Windowed` observables need. A density engine has no scatter for them to remove."""
+        wanted = {name: each for name, each in self.observables.items() if isinstance(each, Windowed)}
+        return WindowPlan(self.model, self.engine, wanted) if wanted and self.engine.pure else None
 
     @cached_property
     def jumps(self) -> Jumps | None:

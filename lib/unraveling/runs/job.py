@@ -26,6 +26,7 @@ from unraveling.observables import Requests
 from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
 from unraveling.observables.records import Jumps
+from unraveling.observables.windowed import unwrapped
 from unraveling.runs.driver import Driver, completed
 from unraveling.runs.recorder import Recorder, stacked
 from unraveling.runs.store import corrections, identity
@@ -150,7 +151,8 @@ class Job:
     @cached_property
     def state_memory(self) -> int:
         """The bytes of the state, with its work space."""
-        return self.engine.memory(self.model, self.dense) * self.driver.branches
+        windows = self.driver.windows.memory if self.driver.windows else 0
+        return self.engine.memory(self.model, self.dense) * self.driver.branches + windows
 
     @cached_property
     def record_memory(self) -> int:
@@ -192,6 +194,8 @@ class Job:
 
     @cached_property
     def step_source(self) -> StepSource:
+        if self.driver.windows:  # they need the model's own layers, and pass each on in the engine's form
+            return self.grouped.steps
         return self.engine.step_source(self.grouped)
 
     @cached_property
@@ -229,7 +233,7 @@ class Job:
     def own_classes(self) -> list[tuple[str, Any]]:
         """The name and the declared identity of each part whose code is the user's."""
         parts: list[object] = [self.model, self.scheme, self.engine]
-        for observable in self.observables.values():
+        for observable in map(unwrapped, self.observables.values()):
             parts.append(getattr(observable, "function", observable))  # a function comes in a wrapper
         return [(type(part).__name__, getattr(part, "identity", None)) for part in parts if own.is_own(part)]
 

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from unraveling.engines.engine import Engine
 from unraveling.engines.state import State
+from unraveling.engines.windows.snapshot import estimated
 from unraveling.models.model import Model
 from unraveling.models.own import is_own
 from unraveling.observables.observable import Observable, Snapshot
 from unraveling.observables.whole import Function
+from unraveling.observables.windowed import Windowed
 from unraveling.runs import labels
 from unraveling.runs.snapshot import read_own
 from unraveling.seeds import Stream, generator
@@ -62,6 +64,9 @@ class Recorder:
 
     def _read(self, name: str, snapshot: Snapshot, rng: np.random.Generator) -> ArrayLike:
         observable = self.observables[name]
+        if isinstance(observable, Windowed):
+            snapshot = estimated(snapshot, name) if self.engine.pure else snapshot
+            observable = observable.observable
         if is_own(observable):
             return read_own(name, observable, snapshot, self.model, self.engine, rng)
         return observable.read(snapshot, self.model, rng)

@@ -1,0 +1,1 @@
+"""Local windows, the estimator behind `Windowed`. The method is in `estimate.py`."""
