@@ -15,6 +15,7 @@ from unraveling.observables.observable import Observable
 from unraveling.observables.paulis import PauliStrings
 from unraveling.observables.strings import Correlation, PauliSum, Product
 from unraveling.observables.whole import _Overlap
+from unraveling.observables.windowed import unwrapped
 
 
 class Limits(NamedTuple):
@@ -34,6 +35,7 @@ class Limits(NamedTuple):
 
 def limits(observable: Observable) -> Limits | None:
     """Return the limits of a prepared observable, or None if it is not known to be linear in ρ."""
+    observable = unwrapped(observable)  # they bound the mean of a windowed one, but not its samples
     # The types must match exactly, since a subclass may measure anything.
     if type(observable) is Local:
         return _spectrum([observable.operator])
@@ -57,6 +59,7 @@ def limits(observable: Observable) -> Limits | None:
 
 def constants(observable: Observable, size: int) -> NDArray[np.bool_]:
     """Say which of an observable's values are the same in every state, as ⟨Z_i Z_i⟩ is."""
+    observable = unwrapped(observable)
     if isinstance(observable, Correlation | FermionCorrelation):
         together = np.asarray(observable.first) @ np.asarray(observable.second)
         if np.array_equal(together, together[0, 0] * np.eye(len(together))):

@@ -30,7 +30,7 @@ class Windowed(Observable):
     Args:
         observable: A Pauli string, a matrix, or an observable that is linear in the state. Each of its
             operators must lie within `width` − 1 neighbours, or `width` − 2 on a ring of odd size.
-        width: The sites of a window, an even number. Its 4^width means must be at most 65,536.
+        width: The sites of a window, an even number. It has d^(2·width) means, and at most 65,536.
         relaxation: The rate κ at which strings on `width` − 1 sites relax to the trajectory's values. That
             keeps old errors from piling up. Any rate is unbiased, and one near the chain's couplings is best.
 
@@ -63,7 +63,7 @@ class Windowed(Observable):
 
     def prepared(self, model: Model) -> Windowed:
         inner = self.observable
-        if inner.states != "any" or isinstance(inner, Bitstrings | Probability | Function | Windowed):
+        if not may_be_local(inner):
             raise ValueError(
                 f"Windowed takes the expectation value of local operators, such as 'Z', and not "
                 f"{type(inner).__name__}. Record that beside it."
@@ -75,6 +75,12 @@ class Windowed(Observable):
 
     def measure(self, state: Snapshot, model: Model) -> ArrayLike:
         return unwrapped(self).measure(state, model)
+
+
+def may_be_local(observable: Observable) -> bool:
+    """Say whether its kind allows an observable to be a sum of expectation values."""
+    reads_more = isinstance(observable, Bitstrings | Probability | Function | Windowed)
+    return observable.states == "any" and not reads_more
 
 
 def unwrapped(observable: Observable) -> Observable:

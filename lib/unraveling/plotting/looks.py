@@ -33,6 +33,8 @@ LOOKS = _Looks(
         "exact": Look("exact", "#222222", ""),
         "mpo": Look("MPO", "#222222", "X"),
         "reweighted": Look("reweighted MPO", "#888888", "*"),
+        "minimal-windows": Look("minimal + windows", "#882255", "P"),
+        "heuristic-windows": Look("heuristic + windows", "#56B4E9", "p"),
     }
 )
 

@@ -16,6 +16,7 @@ from unraveling.engines.feedback import DrivenState
 from unraveling.engines.jump_log import JumpLog, Listener, Rules, longest_interval, most_draws
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.state import State
+from unraveling.engines.windows.engine import WindowedMPS
 from unraveling.engines.windows.plan import WindowPlan
 from unraveling.engines.windows.state import WindowedState
 from unraveling.models.dynamic import Measurement, items_of, reads
@@ -25,6 +26,7 @@ from unraveling.observables.bits import Bitstrings, Probability
 from unraveling.observables.observable import Observable
 from unraveling.observables.records import Jumps
 from unraveling.observables.windowed import Windowed
+from unraveling.runs.locality import check_windows, has_windows
 from unraveling.runs.outcomes import REGISTER_STARTS, STEP_EDGES
 from unraveling.seeds import Stream, generator
 
@@ -44,6 +46,8 @@ def completed(
         if isinstance(observable, Jumps):
             result[name] = Jumps()
             checks.set_fields(result[name], steps=longest_interval(stops), draws=most_draws(model))
+        elif isinstance(engine, WindowedMPS) and has_windows(observable, engine.width, model, engine):
+            result[name] = Windowed(observable, engine.width)
     return result
 
 
@@ -60,7 +64,7 @@ class Driver:
     def check(self, given: Model) -> None:
         """Raise ValueError if the engine cannot give what is asked of the model, as it was `given`."""
         if self.windows:
-            self.windows.check(given)
+            check_windows(self.windows, given)
         if self.jumps is None and not self.model.register_sizes:
             return
         check_coordinates(dict(self.observables), given)

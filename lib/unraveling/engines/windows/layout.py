@@ -16,7 +16,7 @@ Index = tuple[Any, ...]
 
 
 class Window(NamedTuple):
-    """Neighbouring sites that cut no gate of a layer, and the layer's transfer matrix for each tile of them."""
+    """Neighbouring sites that cut no gate of a layer, and the layer's transfer matrix for each tile."""
 
     sites: Sites
     matrices: list[Reals]

@@ -13,6 +13,7 @@ import numpy as np
 from unraveling import checks
 from unraveling.engines.engine import Engine
 from unraveling.engines.windows.layout import Window, windows_of
+from unraveling.engines.windows.snapshot import WindowSnapshot
 from unraveling.models.chain import Chain
 from unraveling.models.model import Layer, Model, Operation, Step, bonds
 from unraveling.observables.windowed import Windowed
@@ -45,9 +46,16 @@ class WindowPlan:
             raise ValueError(f"Windowed {obstacle} Record {next(iter(self.observables))!r} without it.")
         if self._means_in_a_window > MOST_MEANS:
             raise ValueError(
-                f"a window of width {max(self.widths)} has {self._means_in_a_window:,} strings, and the limit "
-                f"is {MOST_MEANS:,}. Lower width."
+                f"a window of width {max(self.widths)} has {self._means_in_a_window:,} strings, and the "
+                f"limit is {MOST_MEANS:,}. Lower width."
             )
+
+    def blank_snapshot(self, name: str) -> WindowSnapshot:
+        """Return the windows that an observable meets at a recorded time, with no values in them."""
+        windows = windows_of(self.resting, self.model, self.observables[name].width, self.dtype)
+        letters = self.model.dimension**2
+        blank = {sites: np.broadcast_to(0.0, [letters] * len(sites)) for sites, _ in windows}
+        return WindowSnapshot(name, blank, self.model)
 
     def prepared(self, layer: Layer) -> Prepared:
         known = self._recent.pop(id(layer), None)
@@ -82,7 +90,7 @@ class WindowPlan:
 
     @property
     def memory(self) -> int:
-        """The bytes of the windows: what is read, and each estimate before a layer, after it and on a copy."""
+        """The bytes of what is read, and of each estimate before a layer, after it and on a copy."""
         copies = 1 + 3 * len(self.observables)
         return copies * self.model.size * self._means_in_a_window * np.dtype(self.dtype).itemsize
 

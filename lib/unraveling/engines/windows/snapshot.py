@@ -37,6 +37,13 @@ class WindowSnapshot:
     def correlations(self, first: Matrix, site: int, second: Matrix) -> Iterable[complex]:
         return self.expectation(np.kron(first, second), [(site, j) for j in range(site + 1, self.model.size)])
 
+    def check(self, supports: Iterable[Sites] | None) -> None:
+        """Raise ValueError unless a window holds each support. None stands for a question of another kind."""
+        if supports is None:
+            self._refuse()
+        for sites in sorted(supports):
+            self._strings_on(sites)
+
     def _strings_on(self, sites: Sites) -> Reals:
         for window in self.holders[sites[0]]:
             if set(sites).issubset(window):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from unraveling.paper.studies.beyond import EXACT, REWEIGHT
+from unraveling.paper.studies.beyond import EXACT, REWEIGHT, WINDOWED, YARDSTICK
 
 REPLICAS = 200
 
@@ -39,6 +39,32 @@ def errors(samples: xr.Dataset, observable: str) -> xr.Dataset:
             "seconds": samples["cpu_time"].sel(max_bond=truncated["max_bond"]).median("trajectory"),
         }
     )
+
+
+def window_errors(windowed: xr.Dataset, samples: xr.Dataset, observable: str) -> xr.Dataset:
+    """Return the same for the study "window-costs", with seconds as on the machine of the other `samples`.
+
+    Windows scatter so little that their bias shows against the reference itself, with no exact twin.
+    """
+    own = windowed.sel(solver=list(WINDOWED))
+    misses = own[observable] - reference(samples[observable])
+    shift, variance, count = _moments(misses, _bootstrap(own.sizes["trajectory"]))
+    ratio = machine_ratios(windowed, samples).median()
+    return xr.Dataset(
+        {
+            "bias": (shift**2 - variance / count).mean("time").clip(0) ** 0.5,
+            "spread": variance.mean("time") ** 0.5,
+            "seconds": ratio * own["cpu_time"].median("trajectory"),
+        }
+    )
+
+
+def machine_ratios(windowed: xr.Dataset, samples: xr.Dataset) -> xr.DataArray:
+    """Return, for each channel and rate, the time of an MPS among `samples` over that of the yardstick."""
+    scheme = "minimal" if "minimal" in samples["solver"] else samples["solver"][0]
+    there = samples["cpu_time"].sel(solver=scheme, max_bond=8, drop=True).median("trajectory")
+    here = windowed["cpu_time"].sel(solver=YARDSTICK, max_bond=8, drop=True).median("trajectory")
+    return there / here
 
 
 def _bootstrap(count: int) -> xr.DataArray:

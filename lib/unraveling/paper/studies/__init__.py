@@ -40,6 +40,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "mps-longer": controls.mps_longer,
     "mpo-controls": controls.mpo,
     "costs": beyond.costs,
+    "window-costs": beyond.window_costs,
     "blocks": beyond.blocks,
     "block-variants": beyond.block_variants,
     "block-gains": beyond.block_gains,

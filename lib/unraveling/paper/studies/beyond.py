@@ -10,6 +10,7 @@ from unraveling.engines.compiled_networks import MPO, MPS
 from unraveling.engines.engine import Engine
 from unraveling.engines.statevector import StateVector
 from unraveling.observables.entropies import I3
+from unraveling.observables.windowed import Windowed
 from unraveling.paper.beyond.observables import MAGNETIZATIONS, Around, Removed
 from unraveling.paper.models import CHANNELS, ising_chain, random_circuit
 from unraveling.paper.studies import crossings
@@ -20,6 +21,8 @@ from unraveling.schemes.fixed import Rotated
 SCHEMES = "minimal", "conventional", "spin-model", "heuristic", "numu"
 REWEIGHT = {"mpo": 1.0, "reweighted": 2.0}
 EXACT = 0  # in the place of a χ: the state vector
+WINDOWED = {"minimal-windows": "minimal", "heuristic-windows": "heuristic"}  # each solver's scheme
+YARDSTICK = "yardstick"  # the minimal scheme without windows, by which two machines are compared
 BLOCKS: dict[str, Any] = {"heuristic": "heuristic", "m = 1": Block(1), "m = 2": Block(2)}
 VARIANTS = {
     "the halves alone": Block(whole=0),
@@ -30,6 +33,12 @@ VARIANTS = {
     "no search": Block(steps=0),
     "m = 3": Block(3),
 }
+
+
+def _contest(profile: str, size: int | None, rates: Sequence[float] | None) -> tuple[int, Sequence[float]]:
+    """Return the size and the rates of the cost map, where a reader has not chosen them."""
+    size = size or {"quick": 6, "small": 12}.get(profile, 16)
+    return size, rates or ([0.08] if profile == "quick" else [0.005, 0.02, 0.08, 0.3, 1.0])
 
 
 def costs(
@@ -46,8 +55,7 @@ def costs(
 
     Trajectories are also run exactly, with the same seeds. The last reweighted MPO is the reference.
     """
-    size = size or {"quick": 6, "small": 12}.get(profile, 16)
-    rates = rates or ([0.08] if profile == "quick" else [0.005, 0.02, 0.08, 0.3, 1.0])
+    size, rates = _contest(profile, size, rates)
     mps_bonds = [bond for bond in (8, 16, 32, 64) if bond <= max(8, 2 ** (size // 2))]
     mpo_bonds = [2**k for k in range(2, min(size, 7) + 1)]
     bonds = {scheme: [EXACT, *mps_bonds] for scheme in schemes}
@@ -77,6 +85,39 @@ def costs(
         times=range(1, duration + 1),
         trajectories=count,
         seed=seed,
+    )
+
+
+def window_costs(
+    profile: str,
+    *,
+    channels: Sequence[str] = ("dephasing", "damping", "depolarizing"),
+    size: int | None = None,
+    rates: Sequence[float] | None = None,
+    duration: int = 6,
+    seed: int = 0,
+) -> Study:
+    """The observables of the study "costs", from local windows of six sites.
+
+    The yardstick repeats points of that study with another seed, so that their times compare two machines.
+    """
+    size, rates = _contest(profile, size, rates)
+    bonds = {"minimal-windows": [4, 8, 16], "heuristic-windows": [4, 8], YARDSTICK: [8]}
+    counts = {"minimal-windows": 32, "heuristic-windows": 16, YARDSTICK: 8}
+    most = {"quick": 4, "small": 16}.get(profile, 32)
+    windowed = {name: Windowed(each, width=6) for name, each in MAGNETIZATIONS.items()}
+    cells = {"channel": channels, "rate": rates}
+    return Study(
+        lambda channel, rate: ising_chain(size, rate, channel, time=duration, initial="neel"),
+        [
+            cells | {"solver": solver, "max_bond": bonds[solver], "trajectories": min(counts[solver], most)}
+            for solver in bonds
+        ],
+        scheme=lambda solver: WINDOWED.get(solver, "minimal"),
+        engine=lambda max_bond: MPS(max_bond, precision="single"),
+        observables=lambda solver: MAGNETIZATIONS if solver == YARDSTICK else windowed,
+        times=range(1, duration + 1),
+        seed=lambda solver: seed + 1 if solver == YARDSTICK else seed,
     )
 
 

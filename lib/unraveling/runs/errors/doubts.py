@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from unraveling.observables.limits import limits
+from unraveling.observables.windowed import Windowed
 from unraveling.runs.job import Job
 
 if TYPE_CHECKING:
@@ -90,6 +91,8 @@ def _impossible_value(job: Job, samples: xr.Dataset) -> str | None:
         values = samples[name].values.ravel()
         if not ends or not values.size:
             continue
+        if isinstance(observable, Windowed) and job.engine.pure and np.isfinite(values).all():
+            continue  # its samples are not those of any state
         if values.dtype.kind == "c":
             values = np.abs(values)
         excess = np.maximum(values - ends.high, ends.low - values)

@@ -26,6 +26,7 @@ from unraveling.models.mixed import kept_trajectories, mixed_start
 from unraveling.models.model import Layer, Operation
 from unraveling.observables.bits import Probability
 from unraveling.observables.limits import Limits, constants, limits
+from unraveling.observables.windowed import Windowed
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.schemes.fixed import Fixed
@@ -124,7 +125,9 @@ class Suspects:
         """Return how far unseen jumps may have moved each mean, with dims (time, …)."""
         mean = self.samples[name].values.mean(axis=0)
         ends = self.limits[name]
-        bound = np.broadcast_to(ends.width * self.unseen_chance, mean.T.shape).T  # time is the first axis
+        bound = np.broadcast_to(
+            self.swing(name) * self.unseen_chance, mean.T.shape
+        ).T  # time is the first axis
         if self.dynamic and not self.small and isinstance(self.job.observables[name], Probability):
             bound = np.full(mean.shape, 3 / self.n)  # it counts outcomes, of which any may be rare
         bound = np.where(constants(self.job.observables[name], self.job.model.size), 0.0, bound)
@@ -132,6 +135,22 @@ class Suspects:
             return bound
         gap = np.abs(mean - self.exact[name])
         return np.where(gap > self.job.engine.resolution * ends.norm, np.minimum(gap, bound), 0.0)
+
+    def swing(self, name: str) -> float:
+        """Return by how much one jump can move a sample.
+
+        Windows take most of a jump into account exactly. What is left shows in the range of their samples,
+        once every noisy site has had its jumps.
+        """
+        width = self.limits[name].width
+        windowed = isinstance(self.job.observables[name], Windowed)
+        if not windowed or self.small or mixed_start(self.job.runnable):
+            return width
+        by_the_end = self.n * self._expected_jumps()[-1]
+        if (by_the_end[by_the_end > 0] < RARE).any():
+            return width
+        samples = self.samples[name].values
+        return min(width, 2 * float(np.abs(samples - samples.mean(axis=0)).max()))
 
     @cached_property
     def unseen_chance(self) -> Reals:
