@@ -19,13 +19,17 @@ def test_each_option_reaches_about_the_error():
         chain, "Z", 0.03, times=times, schemes=["minimal", "heuristic"], trajectories=30, **OPTIONS
     )
     exact = run(chain, engine=ur.DensityMatrix(), observables="Z", times=times).mean["Z"]
-    assert len(advice.options) == 5
+    assert len(advice.options) == 7
     assert advice.best.cpu_time == min(option.cpu_time for option in advice.options)
+    assert advice.best.method.startswith("MPO")
     for option in advice.options:
+        if option.method.startswith("windows") and option.engine is None:  # it gives up where it cannot win
+            assert option.cpu_time >= advice.best.cpu_time
+            continue
         settings = {"engine": option.engine, "trajectories": option.trajectories, "times": times}
         result = run(chain, option.scheme or "heuristic", observables="Z", **settings)
         assert ((result.mean["Z"] - exact) ** 2).mean() ** 0.5 < 0.06
-        if option.scheme:
+        if option.scheme and not option.method.startswith("windows"):
             assert ((result.sem["Z"] ** 2).mean("site") ** 0.5).max() == pytest.approx(0.03, rel=0.3)
     bonds = {option.method: option.saturates_at for option in advice.options}
     assert bonds["MPS, heuristic"] <= bonds["MPS, minimal"] <= 16
@@ -46,12 +50,45 @@ def test_two_small_mpos_that_agree_by_chance_are_not_recommended(seed):
     assert abs(found.mean["XYZXYZ"] - exact.mean["XYZXYZ"]) < 0.01
 
 
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+def test_the_reweighted_mpo_is_advised_at_a_bond_that_suffices_and_runs_as_advised():
+    chain, times = ising_chain(8, 0.05, time=4, initial="neel"), [2, 4]
+    advice = ur.advise(chain, "ZZ", 0.01, times=times, schemes=[], max_bond=64, **OPTIONS)
+    (reweighted,) = [option for option in advice.options if option.method == "MPO, reweighted"]
+    exact = run(chain, engine=ur.DensityMatrix(), observables="ZZ", times=times).mean["ZZ"]
+    assert abs(advice.run(reweighted, **OPTIONS).mean["ZZ"] - exact).max() < 0.01
+    smaller = ur.MPO(reweighted.engine.max_bond // 4, reweight=2)
+    assert abs(advice.run(reweighted, engine=smaller, **OPTIONS).mean["ZZ"] - exact).max() > 0.01
+    assert advice.run(times=[1], **OPTIONS).mean["time"].values.tolist() == [1]
+
+
+@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
+def test_windows_are_advised_where_no_mpo_will_do_and_need_only_their_engine():
+    chain, times = ising_chain(8, 0.01, time=3, initial="neel"), [2, 3]
+    settings = {"times": times, "schemes": "spin-model", "max_bond": 16, "trajectories": 6, "rms": True}
+    advice = ur.advise(chain, "Z", 0.01, **settings, **OPTIONS)
+    (option,) = [option for option in advice.options if option.method == "windows, spin-model"]
+    assert all(
+        option.trajectories <= other.trajectories / 10
+        for other in advice.options
+        if other.scheme and other is not option
+    )
+    result = advice.run(option, **OPTIONS)
+    exact = run(chain, engine=ur.DensityMatrix(), observables="Z", times=times).mean["Z"]
+    assert ((result.mean["Z"] - exact) ** 2).mean() ** 0.5 < 0.02
+    by_hand = {"engine": ur.MPS(option.engine.max_bond), "observables": ur.Windowed("Z", 6), "seed": 0}
+    same = run(chain, "spin-model", times=times, trajectories=option.trajectories, **by_hand)
+    assert result.samples.equals(same.samples)
+
+
 def test_a_volume_law_gets_no_recommendation():
     circuit = ur.RandomCircuit(30, ur.dephasing(0.001), depth=12, gate_seed=0)
     advice = ur.advise(circuit, schemes="heuristic", max_bond=8, trajectories=4, **OPTIONS)
     assert advice.best is None
     assert "not seen by χ = 8" in repr(advice)
     assert "No method converged" in repr(advice)
+    with pytest.raises(ValueError, match="did not converge"):
+        advice.run()
     (pure,) = [option for option in advice.options if option.scheme]
     assert (np.diff(pure.pilots["entropy"].mean("trajectory")) > 0.2).all()
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 GROWTH = 5  # of a pilot's cost when χ doubles
 # From one doubling of χ to the next, the shift of an observable is taken to shrink by a ratio within these.
 FASTEST, SLOWEST = 1 / 3, 0.9
+FEWEST = 2  # trajectories that give a standard error
 NOTHING = 1e-14  # of a discarded weight
 
 
@@ -98,7 +99,7 @@ class Pilot:
         if enough is not None:
             chosen_engine = engines[enough]
             chosen_run = runs[enough]
-        trajectories = self._trajectories_needed(runs[-1])
+        trajectories = self._trajectories_needed(runs[-1], self.trajectories)
         return Option(
             method=method,
             scheme=scheme,
@@ -118,7 +119,7 @@ class Pilot:
         runs = [self.sample(scheme, engines[0], self.trajectories)]
         # A bias shows only in about as many trajectories as the error needs.
         affordable = int(seconds / (2 * GROWTH * float(runs[0]["cpu_time"])))
-        count = max(min(self._trajectories_needed(runs[0]), affordable), self.trajectories)
+        count = max(min(self._trajectories_needed(runs[0], FEWEST), affordable), self.trajectories)
         if count > self.trajectories and self._least_price(runs[0]) < rival:
             runs = [self.sample(scheme, engines[0], count)]
         enough = self._sufficient(runs, engines[0].pure)
@@ -128,7 +129,9 @@ class Pilot:
                 break
             runs.append(self.sample(scheme, engine, count))
             enough = self._sufficient(runs, engine.pure)
-        counts = {k: self._trajectories_needed(runs[-1], bias) for k, bias in (enough or {-1: 0.0}).items()}
+        counts = {
+            k: self._trajectories_needed(runs[-1], FEWEST, bias) for k, bias in (enough or {-1: 0.0}).items()
+        }
         chosen = min(counts, key=lambda k: counts[k] * float(runs[k]["cpu_time"]))
         if not engines[0].pure:
             chosen = min(counts)  # so that the noise of a clock decides nothing
@@ -143,7 +146,7 @@ class Pilot:
         )
 
     def _least_price(self, run: xr.Dataset) -> float:
-        return self._trajectories_needed(run) * float(run["cpu_time"])
+        return self._trajectories_needed(run, FEWEST) * float(run["cpu_time"])
 
     def _sufficient(self, runs: list[xr.Dataset], pure: bool) -> dict[int, float]:
         """Return the bias b of each run, by its index, from which on all have b < ε."""
@@ -249,13 +252,13 @@ class Pilot:
                 least = index + 1
         return least
 
-    def _trajectories_needed(self, run: xr.Dataset, bias: float = 0.0) -> int:
-        """Return σ²/(ε² − b²), with σ² the mean over the sites, but no fewer than a pilot has."""
+    def _trajectories_needed(self, run: xr.Dataset, fewest: int, bias: float = 0.0) -> int:
+        """Return σ²/(ε² − b²), with σ² the mean over the sites, but at least `fewest` if any are drawn."""
         if run.sizes["trajectory"] == 1:
             return 1
         variance = run["value"].var("trajectory", ddof=1)  # (time, …)
         needed = self._over_times(variance.mean(variance.dims[1:])) / (self.error**2 - bias**2)
-        return max(math.ceil(needed), self.trajectories)
+        return max(math.ceil(needed), fewest)
 
 
 def _spent(runs: list[xr.Dataset]) -> float:

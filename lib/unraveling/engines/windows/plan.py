@@ -19,7 +19,7 @@ from unraveling.models.model import Layer, Model, Operation, Step, bonds
 from unraveling.observables.windowed import Windowed
 
 MOST_MEANS = 4**8  # in one window
-_KEPT_LAYERS = 8  # a chain without a drive repeats fewer
+_KEPT_BYTES = 2**26  # of transfer matrices, of which a driven chain has new ones in each step
 
 
 class Prepared(NamedTuple):
@@ -58,13 +58,14 @@ class WindowPlan:
         return WindowSnapshot(name, blank, self.model)
 
     def prepared(self, layer: Layer) -> Prepared:
-        known = self._recent.pop(id(layer), None)
+        known = self._recent.get(id(layer))
         if known is None:
             windows = {width: windows_of(layer, self.model, width, self.dtype) for width in self.widths}
             known = Prepared(layer, windows, self._for_engine(layer))
-        self._recent[id(layer)] = known
-        if len(self._recent) > _KEPT_LAYERS:
-            del self._recent[next(iter(self._recent))]
+            layer_bytes = 4 * self.model.size * self.model.dimension**8
+            if len(self._recent) > max(8, _KEPT_BYTES // layer_bytes):
+                self._recent.clear()
+            self._recent[id(layer)] = known
         return known
 
     def _for_engine(self, layer: Layer) -> tuple[Layer | Operation, ...]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
+from itertools import filterfalse
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unraveling.channels.operators import Reals, Sites
+from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import liouville
 from unraveling.engines.compiled_networks import MPS
 from unraveling.engines.engine import Engine
@@ -23,38 +24,44 @@ def measured(
     state: State, engine: Engine, windows: Sequence[Sites], d: int, dtype: type
 ) -> dict[Sites, Reals]:
     """Return ⟨P⟩ for each string P on each window, with one leg for each site."""
-    found = {}
-    for sites, root in _roots(state, engine, windows, d):
-        # For ρ = MM† and M = A + iB, one real product gives Re ρ + Im ρ = (A + B)Aᵀ + (B − A)Bᵀ.
-        real = root.real.dtype
-        folded = (root * (1 - 1j)).view(real) @ root.view(real).T
-        found[sites] = _means(folded, len(sites), d, dtype)
-    others = [sites for sites in windows if sites not in found]
-    if others:
-        spare = cast(PureState, state.copy())  # a reading may move a network's centre
-        for sites in others:
-            rho = spare.reduced_density_matrix(sites)
-            found[sites] = _means(rho.real + rho.imag, len(sites), d, dtype)
-    return found
+    found = _folded_states(state, engine, windows)
+    return {sites: _means(folded, len(sites), d, dtype) for sites, folded in found}
 
 
-def _roots(state: State, engine: Engine, windows: Sequence[Sites], d: int) -> Iterator[tuple[Sites, Tensor]]:
-    """Yield a matrix M with ρ = MM† for each window that has one at hand."""
+def _folded_states(state: State, engine: Engine, windows: Sequence[Sites]) -> Iterator[tuple[Sites, Reals]]:
+    """Yield each window with Re ρ + Im ρ, by the cheapest way that the state offers."""
     if isinstance(engine, MPS):
         from unraveling._fast.networks import windows as of_mps
 
         if isinstance(state, of_mps.MPSState):
-            yield from of_mps.roots(state, list(filter(adjacent, windows)))
+            for sites, root in of_mps.roots(state, list(filter(adjacent, windows))):
+                yield sites, _folded_square(root)
+            for sites in filterfalse(adjacent, windows):
+                yield sites, _folded(of_mps.round_the_ring(state, sites))
             return
     snapshot = state.snapshot()
     if isinstance(snapshot, VectorSnapshot):
         for sites in windows:
-            in_front = np.moveaxis(snapshot.psi, sites, range(len(sites)))
-            yield sites, np.ascontiguousarray(in_front).reshape(d ** len(sites), -1)
+            in_front = np.ascontiguousarray(np.moveaxis(snapshot.psi, sites, range(len(sites))))
+            yield sites, _folded_square(in_front.reshape(len(in_front) ** len(sites), -1))
+        return
+    spare = cast(PureState, state.copy())  # a reading may move a network's centre
+    for sites in windows:
+        yield sites, _folded(spare.reduced_density_matrix(sites))
+
+
+def _folded(rho: Matrix) -> Reals:
+    """Return Re ρ + Im ρ. That holds all of ρ, which is Hermitian."""
+    return rho.real + rho.imag
+
+
+def _folded_square(root: Tensor) -> Reals:
+    """Return the same for ρ = MM†. With M = A + iB it is (A + B)Aᵀ + (B − A)Bᵀ, which is one real product."""
+    real = root.real.dtype
+    return (root * (1 - 1j)).view(real) @ root.view(real).T
 
 
 def _means(folded: Reals, width: int, d: int, dtype: type) -> Reals:
-    """Return the means from Re ρ + Im ρ, which holds all of ρ, since that is Hermitian."""
     order, matrices, signs = _transform(width, d, dtype)
     means = folded.astype(dtype, copy=False).take(order)
     for matrix in matrices:  # each acts on the first legs, and puts them last

@@ -11,6 +11,7 @@ from unraveling.paper.figures.style import INK, LOOKS, canvas, panel
 CLEAR = 0.84  # the share of replicas in which a lead of one standard error holds
 _UNREACHED = 1e12  # stands for an infinite cost, of which no quantile can be taken
 _SHORT = {"conventional": "conv.", "spin-model": "spin m.", "heuristic": "heur."}
+_SHORT |= {"minimal-windows": "min.+w", "heuristic-windows": "heur.+w"}
 
 
 def against_rate(title: str, ylabel: str, values: xr.DataArray) -> Axes:
