@@ -54,8 +54,6 @@ class _Method(NamedTuple):
 class Advice:
     """What `advise` finds. Printed, it is a table of the methods, and the arguments for `simulate`.
 
-    `run` follows it.
-
     Attributes:
         options: An `Option` for each method, cheapest first, with those that did not converge at the end.
         error: The error that was asked for.
@@ -71,9 +69,7 @@ class Advice:
     options: list[Option]
     error: float
     size: int
-    _problem: dict[str, Any] = field(
-        default_factory=dict
-    )  # the arguments of `simulate` that all options share
+    _problem: dict[str, Any] = field(default_factory=dict)  # what all options pass to `simulate`
 
     @property
     def best(self) -> Option | None:
@@ -100,12 +96,12 @@ class Advice:
                 f"{option.method!r} did not converge in its pilots, so there is no χ to run it with. "
                 f"Give advise a larger time_limit or max_bond."
             )
-        advised = {
+        advised: dict[str, Any] = {
             "scheme": option.scheme or "heuristic",
             "engine": option.engine,
             "trajectories": option.trajectories,
         }
-        return simulate(**self._problem | advised | settings)
+        return simulate(**(self._problem | advised | settings))
 
     def plot(self) -> Any:
         """Return a matplotlib figure: each method's entropy against χ, and its cost."""

@@ -42,7 +42,7 @@ def windows_of(layer: Layer, model: Model, width: int, dtype: type) -> list[Wind
 def _transfer_matrices(layer: Layer, model: Model) -> dict[Sites, Reals]:
     """Return, for each tile, the matrix by which its gate and its noise act on the means of its strings."""
     d = model.dimension
-    noise = [np.eye(d * d)] * model.size
+    noise: list[Any] = [np.eye(d * d)] * model.size
     if layer.noise:
         noise = [liouville.channel_matrix(channel, d) for channel in layer.noise.channels]
     idle = set(range(model.size)).difference(*layer.supports)

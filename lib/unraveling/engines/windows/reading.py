@@ -63,7 +63,7 @@ def _folded_square(root: Tensor) -> Reals:
 
 def _means(folded: Reals, width: int, d: int, dtype: type) -> Reals:
     order, matrices, signs = _transform(width, d, dtype)
-    means = folded.astype(dtype, copy=False).take(order)
+    means: Reals = folded.astype(dtype, copy=False).take(order)
     for matrix in matrices:  # each acts on the first legs, and puts them last
         means = means.reshape(len(matrix), -1).T @ matrix
     means = means.reshape(signs.shape)
@@ -83,6 +83,6 @@ def _transform(width: int, d: int, dtype: type) -> tuple[NDArray[np.intp], list[
     site_by_site = np.arange(2 * width).reshape(2, width).T.ravel()
     order = np.arange(d ** (2 * width)).reshape([d] * 2 * width).transpose(site_by_site).ravel()
     single: Tensor = (letters.real + letters.imag).T.astype(dtype)
-    matrices = [np.kron(single, single)] * (width // 2) + [single] * (width % 2)
+    matrices: list[Tensor] = [np.kron(single, single)] * (width // 2) + [single] * (width % 2)
     m = reduce(np.add.outer, [letters.imag.any(axis=1).astype(int)] * width)
     return order, matrices, ((-1) ** (m // 2)).astype(dtype)
