@@ -1,4 +1,4 @@
-"""How near `advise` comes to the cheapest method, in each cell of the cost map. It takes about five minutes.
+"""How near `advise` comes to the cheapest method, in each cell of the cost map. It takes about six minutes.
 
 The pilots are real, and have another seed than the map. Their choice is priced by the map's stored times, so
 the score does not compare two machines.
@@ -20,7 +20,8 @@ from unraveling.paper.beyond import costs
 from unraveling.paper.beyond.observables import MAGNETIZATIONS
 
 OBSERVABLE, ERRORS = "ZZ", [0.003, 0.01, 0.03, 0.1]
-SETTINGS = {"rms": True, "time_limit": 20, "seed": 1, "workers": 1, "progress": False}
+SCHEMES = ["minimal", "spin-model"]  # these and the time limit keep the run short
+SETTINGS = {"schemes": SCHEMES, "time_limit": 20, "rms": True, "seed": 1, "workers": 1, "progress": False}
 
 
 def remembered(method):

@@ -125,7 +125,8 @@ class Pilot:
         enough = self._sufficient(runs, engines[0].pure)
         for engine in engines[1:]:
             hopeless = self._least_price(runs[-1]) >= rival
-            if enough or hopeless or _spent(runs) + GROWTH * _spent(runs[-1:]) > seconds:
+            decided = enough and not self._smaller_may_do(runs, min(enough))
+            if decided or hopeless or _spent(runs) + GROWTH * _spent(runs[-1:]) > seconds:
                 break
             runs.append(self.sample(scheme, engine, count))
             enough = self._sufficient(runs, engine.pure)
@@ -144,6 +145,10 @@ class Pilot:
             cpu_time=counts[chosen] * float(runs[chosen]["cpu_time"]),
             pilots=xr.concat([run[["entropy", "cpu_time"]] for run in runs], "max_bond"),
         )
+
+    def _smaller_may_do(self, runs: list[xr.Dataset], least: int) -> bool:
+        """Say whether only the doubt about the last run rules out the one before `least`."""
+        return least > 0 and self._distance(runs[least - 1], runs[-1]) < self.error
 
     def _least_price(self, run: xr.Dataset) -> float:
         return self._trajectories_needed(run, FEWEST) * float(run["cpu_time"])
