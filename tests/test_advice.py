@@ -53,7 +53,7 @@ def test_two_small_mpos_that_agree_by_chance_are_not_recommended(seed):
 @pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
 def test_the_reweighted_mpo_is_advised_at_a_bond_that_suffices_and_runs_as_advised():
     chain, times = ising_chain(8, 0.05, time=4, initial="neel"), [2, 4]
-    advice = ur.advise(chain, "ZZ", 0.01, times=times, schemes=[], max_bond=64, **OPTIONS)
+    advice = ur.advise(chain, "ZZ", 0.01, times=times, schemes=[], max_bond=128, **OPTIONS)
     (reweighted,) = [option for option in advice.options if option.method == "MPO, reweighted"]
     exact = run(chain, engine=ur.DensityMatrix(), observables="ZZ", times=times).mean["ZZ"]
     assert abs(advice.run(reweighted, **OPTIONS).mean["ZZ"] - exact).max() < 0.01

@@ -71,6 +71,20 @@ def test_the_price_is_that_of_the_cheapest_sufficient_bond_and_luck_earns_nothin
     assert best["share"].values.tolist() == [1, 1, 1]
 
 
+def test_windows_are_priced_against_the_reference_and_on_the_other_machine():
+    rng = np.random.default_rng(0)
+    values = rng.normal(0.5, 0.01, (3, 1, 400, 6)) + np.array([0.004, 0, 0])[:, None, None, None]
+    seconds = np.array([10.0, 20, 16])[:, None, None] * np.ones((1, 400))  # the contest's χ = 8 took 8 s
+    coordinates = {"solver": ["minimal-windows", "heuristic-windows", "yardstick"], "max_bond": [8]}
+    dims = [*coordinates, "trajectory"]
+    windowed = xr.Dataset({"O": ([*dims, "time"], values), "cpu_time": (dims, seconds)}, coordinates)
+    found = costs.window_errors(windowed, contest(), "O").squeeze("max_bond")
+    assert found["seconds"].values.tolist() == [5, 10]
+    for name, truth in ("bias", 0.004), ("spread", 0.01):
+        replicas = found[name].sel(solver="minimal-windows").values
+        assert abs(replicas[0] - truth) < 3 * replicas.std() < 0.001
+
+
 def test_the_noise_factor_and_its_error_on_curves_that_share_their_seeds():
     rng, rates = np.random.default_rng(0), xr.DataArray(np.linspace(0.06, 0.14, 5), dims="rate")
 
