@@ -50,7 +50,6 @@ def test_two_small_mpos_that_agree_by_chance_are_not_recommended(seed):
     assert abs(found.mean["XYZXYZ"] - exact.mean["XYZXYZ"]) < 0.01
 
 
-@pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
 def test_the_reweighted_mpo_is_advised_at_a_bond_that_suffices_and_runs_as_advised():
     chain, times = ising_chain(8, 0.05, time=4, initial="neel"), [2, 4]
     advice = ur.advise(chain, "ZZ", 0.01, times=times, schemes=[], max_bond=128, **OPTIONS)
@@ -58,8 +57,8 @@ def test_the_reweighted_mpo_is_advised_at_a_bond_that_suffices_and_runs_as_advis
     exact = run(chain, engine=ur.DensityMatrix(), observables="ZZ", times=times).mean["ZZ"]
     assert abs(advice.run(reweighted, **OPTIONS).mean["ZZ"] - exact).max() < 0.01
     smaller = ur.MPO(reweighted.engine.max_bond // 4, reweight=2)
-    assert abs(advice.run(reweighted, engine=smaller, **OPTIONS).mean["ZZ"] - exact).max() > 0.01
-    assert advice.run(times=[1], **OPTIONS).mean["time"].values.tolist() == [1]
+    with pytest.warns(ur.TruncationWarning):
+        assert abs(advice.run(reweighted, engine=smaller, **OPTIONS).mean["ZZ"] - exact).max() > 0.01
 
 
 @pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")

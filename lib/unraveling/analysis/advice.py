@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
 from unraveling.observables.whole import Function
 from unraveling.observables.windowed import Windowed
+from unraveling.runs.errors.doubts import TruncationWarning
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
 from unraveling.runs.locality import has_windows, supports_of
@@ -79,6 +81,9 @@ class Advice:
     def run(self, option: Option | None = None, **settings: Any) -> Result:
         """Simulate the model and the observable that were asked about, as advised.
 
+        The pilots have judged its truncation, so it gives no `TruncationWarning` unless `settings` change the
+        model, the scheme, the engine, the observables or the times.
+
         Args:
             option: One of `options`, by default the best.
             settings: Further arguments of `simulate`, such as `store`. They overrule the advice.
@@ -101,7 +106,10 @@ class Advice:
             "engine": option.engine,
             "trajectories": option.trajectories,
         }
-        return simulate(**(self._problem | advised | settings))
+        with warnings.catch_warnings():
+            if settings.keys().isdisjoint({"model", "scheme", "engine", "observables", "times"}):
+                warnings.simplefilter("ignore", TruncationWarning)
+            return simulate(**(self._problem | advised | settings))
 
     def plot(self) -> Any:
         """Return a matplotlib figure: each method's entropy against χ, and its cost."""
