@@ -1,4 +1,4 @@
-"""How near `advise` comes to the cheapest method, in each cell of the cost map. It takes about six minutes.
+"""How near `advise` comes to the cheapest method, in each cell of the cost map. It takes about five minutes.
 
 The pilots are real, and have another seed than the map. Their choice is priced by the map's stored times, so
 the score does not compare two machines.
