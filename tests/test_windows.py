@@ -59,6 +59,30 @@ def test_the_mean_is_that_of_the_density_matrix_and_the_scatter_is_smaller(model
 
 
 @pytest.mark.parametrize(
+    ("periodic", "m", "engine"),
+    [(False, 2, ur.StateVector()), (True, 1, ur.MPS(8)), (True, 2, ur.StateVector())],
+)
+def test_under_blocks_the_mean_is_that_of_their_own_channels(periodic, m, engine):
+    model = chain(6, time=1, periodic=periodic)
+    scheme = ur.Block(m=m, span=0.4, steps=0)
+    options = {"times": [0.6, 1], "trajectories": 24}
+    exact = run(scheme.regroup(model), engine=ur.DensityMatrix(), observables="Y", times=[0.6, 1]).mean["Y"]
+    once = options | {"trajectories": 1}
+    plain = run(model, scheme, engine=engine, observables="Y", **once)
+    whole = run(model, scheme, engine=engine, observables={"Y": ur.Windowed("Y", width=6)}, **once)
+    result = run(model, scheme, engine=engine, observables={"Y": "Y"} | windowed({"Y": "Y"}), **options)
+    assert_within_errors(result, {"windowed Y": exact})
+    assert result.sem["windowed Y"].mean() < 0.75 * result.sem["Y"].mean()
+    assert np.allclose(plain.samples["Y"], result.samples["Y"][:1])
+    assert np.allclose(whole.samples["Y"], exact)
+
+
+def test_a_block_must_fit_a_window():
+    with pytest.raises(ValueError, match="a whole block, of 4 sites"):
+        run(chain(), ur.Block(span=0.4), observables={"Z": ur.Windowed("Z", width=2)})
+
+
+@pytest.mark.parametrize(
     ("size", "dimension", "periodic"), [(7, 2, False), (7, 2, True), (8, 2, True), (5, 3, False)]
 )
 def test_without_noise_the_windows_follow_the_state_exactly(size, dimension, periodic):
@@ -201,7 +225,6 @@ def test_unseen_jumps_are_doubted_only_where_they_could_matter():
         (ur.Chain(size=6, hamiltonian=[("XX", 1, [(0, 5)])], time=1), "Z", {}, "a line or a ring"),
         (ur.Chain(size=6, jumps=[("XX", 1)], time=1), "Z", {}, "jumps on single sites"),
         (ur.Chain(size=5, dimension=5, time=1), np.eye(5), {}, "Lower width"),
-        (chain(), "Z", {"scheme": "block"}, "into blocks"),
         (chain(), "XYZX", {}, r"sites \[1, 2, 3, 4\], which no window"),
         (chain(), ur.Correlation("Z"), {}, "which no window"),
         (chain(), "fidelity", {}, "more than the expectation values"),

@@ -25,7 +25,7 @@ class Windowed(Observable):
     no longer the value in any state, and may lie outside the operator's spectrum.
 
     The chain must be a line or a ring of equal sites, with terms on every site or bond and jumps on single
-    sites. It works with every scheme but `Block`. A density engine measures the observable as it is.
+    sites. It works with every scheme. A density engine measures the observable as it is.
 
     Args:
         observable: A Pauli string, a matrix, or an observable that is linear in the state. Each of its

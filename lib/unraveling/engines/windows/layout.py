@@ -9,7 +9,7 @@ import numpy as np
 
 from unraveling.channels.operators import Reals, Sites
 from unraveling.engines import liouville
-from unraveling.models.model import Layer, Model
+from unraveling.models.model import Layer, Model, Operation
 
 Tiles = tuple[Sites, ...]  # the sites of each gate, and each other site alone, in their order along the chain
 Index = tuple[Any, ...]
@@ -31,7 +31,7 @@ class Overlap(NamedTuple):
     legs: Sites
 
 
-def windows_of(layer: Layer, model: Model, width: int, dtype: type) -> list[Window]:
+def windows_of(layer: Layer | Operation, model: Model, width: int, dtype: type) -> list[Window]:
     """Return the longest runs of a layer's tiles that have at most `width` sites."""
     matrices = _transfer_matrices(layer, model)
     matrices = {tile: np.asarray(matrix, dtype) for tile, matrix in matrices.items()}
@@ -39,10 +39,13 @@ def windows_of(layer: Layer, model: Model, width: int, dtype: type) -> list[Wind
     return [Window(sum(run, ()), [matrices[tile] for tile in run]) for run in runs]
 
 
-def _transfer_matrices(layer: Layer, model: Model) -> dict[Sites, Reals]:
+def _transfer_matrices(layer: Layer | Operation, model: Model) -> dict[Sites, Reals]:
     """Return, for each tile, the matrix by which its gate and its noise act on the means of its strings."""
     d = model.dimension
     noise: list[Any] = [np.eye(d * d)] * model.size
+    if isinstance(layer, Operation):  # a block's channel, on neighbours
+        others = {(site,): noise[site] for site in range(model.size) if site not in layer.sites}
+        return {**others, layer.sites: liouville.matrix(layer, d)}
     if layer.noise:
         noise = [liouville.channel_matrix(channel, d) for channel in layer.noise.channels]
     idle = set(range(model.size)).difference(*layer.supports)

@@ -25,7 +25,7 @@ _KEPT_BYTES = 2**26  # of transfer matrices, of which a driven chain has new one
 class Prepared(NamedTuple):
     """One of the chain's layers, its `windows` for each width, and the form in which the engine takes it."""
 
-    layer: Layer
+    layer: Layer | Operation
     windows: dict[int, list[Window]]
     for_engine: tuple[Layer | Operation, ...]
 
@@ -41,9 +41,13 @@ class WindowPlan:
 
     def check(self, given: Model) -> None:
         """Raise ValueError if windows cannot follow the model, as it was `given`."""
-        obstacle = _obstacle(given, self.model)
+        obstacle = _obstacle(given)
         if obstacle:
             raise ValueError(f"Windowed {obstacle} Record {next(iter(self.observables))!r} without it.")
+        layers = (layer for step in self.model.steps(np.random.default_rng(0)) for layer in step.layers)
+        widest = max((len(layer.sites) for layer in layers if isinstance(layer, Operation)), default=0)
+        if widest > min(self.widths):
+            raise ValueError(f"a window must hold a whole block, of {widest} sites. Raise width, or lower m.")
         if self._means_in_a_window > MOST_MEANS:
             raise ValueError(
                 f"a window of width {max(self.widths)} has {self._means_in_a_window:,} strings, and the "
@@ -57,20 +61,22 @@ class WindowPlan:
         blank = {sites: np.broadcast_to(0.0, [letters] * len(sites)) for sites, _ in windows}
         return WindowSnapshot(name, blank, self.model)
 
-    def prepared(self, layer: Layer) -> Prepared:
+    def prepared(self, layer: Layer | Operation) -> Prepared:
         known = self._recent.get(id(layer))
         if known is None:
             windows = {width: windows_of(layer, self.model, width, self.dtype) for width in self.widths}
             known = Prepared(layer, windows, self._for_engine(layer))
+            if isinstance(layer, Operation):  # its matrix is too large to keep, and cheap beside its search
+                return known
             layer_bytes = 4 * self.model.size * self.model.dimension**8
             if len(self._recent) > max(8, _KEPT_BYTES // layer_bytes):
                 self._recent.clear()
             self._recent[id(layer)] = known
         return known
 
-    def _for_engine(self, layer: Layer) -> tuple[Layer | Operation, ...]:
+    def _for_engine(self, layer: Layer | Operation) -> tuple[Layer | Operation, ...]:
         one_layer = copy(self.model)
-        checks.set_fields(one_layer, _steps=[Step((layer,))])
+        checks.set_fields(one_layer, steps=lambda rng=None: [Step((layer,))])
         (step,) = self.engine.step_source(one_layer)(np.random.default_rng(0))
         return step.layers
 
@@ -100,7 +106,7 @@ class WindowPlan:
         return int(self.model.dimension ** (2 * min(max(self.widths), self.model.size)))
 
 
-def _obstacle(given: Model, grouped: Model) -> str | None:
+def _obstacle(given: Model) -> str | None:
     """Say why the steps are not all layers of gates on neighbours and of noise on single sites."""
     if not isinstance(given, Chain) or type(given).steps is not Chain.steps:
         return f"needs a Chain, and this model is a {type(given).__name__}."
@@ -108,8 +114,6 @@ def _obstacle(given: Model, grouped: Model) -> str | None:
         return (
             "needs a line or a ring of equal sites, with terms on every site or on every bond of neighbours."
         )
-    if grouped is not given:
-        return "reads the state after each layer, and this scheme joins several layers into blocks."
     if any(isinstance(layer, Operation) for step in given.steps() for layer in step.layers):
         return "needs jumps on single sites, and this chain has some on bonds, or with a fermion's string."
     return None

@@ -15,7 +15,7 @@ from unraveling.engines.windows import reading
 from unraveling.engines.windows.estimate import Means, advanced
 from unraveling.engines.windows.plan import Prepared, WindowPlan
 from unraveling.engines.windows.snapshot import WindowSnapshot, WithWindows
-from unraveling.models.model import Layer
+from unraveling.models.model import Layer, Operation
 
 
 class WindowedState:
@@ -32,7 +32,7 @@ class WindowedState:
         self._measured: dict[Sites, Reals] = {}
         self._follow(plan.prepared(plan.resting), elapsed=0)
 
-    def advance(self, layers: Iterable[Layer], rng: np.random.Generator, time: float) -> None:
+    def advance(self, layers: Iterable[Layer | Operation], rng: np.random.Generator, time: float) -> None:
         for layer in layers:
             prepared = self.plan.prepared(layer)
             self._follow(prepared, elapsed=time - self.time)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from unraveling.paper.beyond.costs import winners
+from unraveling.paper.figures import curves
 from unraveling.paper.figures.style import INK, LOOKS, canvas, panel
 
 CLEAR = 0.84  # the share of replicas in which a lead of one standard error holds
@@ -25,8 +26,8 @@ def against_rate(title: str, ylabel: str, values: xr.DataArray) -> Axes:
         value = np.where((data > 0) & (data < _UNREACHED), data, np.nan)
         low, high = np.quantile(replicas, [0.16, 0.84], axis=0).clip(value / 10, value * 10)
         bars = np.clip([value - low, high - value], 0, None)
-        shift = 1.05 ** (k - (len(methods) - 1) / 2)  # so that the bars do not hide each other
-        axes.errorbar(rates * shift, value, bars, **LOOKS[method]._asdict(), linewidth=1, capsize=0)
+        drawn = axes.errorbar(rates, value, bars, **LOOKS[method]._asdict(), linewidth=1, capsize=0)
+        curves.nudge(axes, drawn.get_children(), 1.7 * (k - (len(methods) - 1) / 2))
     axes.set_xticks(rates, [f"{rate:g}" for rate in rates])
     axes.set_xticks([], minor=True)
     return axes
@@ -73,4 +74,5 @@ def _cell(axes: Axes, x: int, y: int, winner: xr.Dataset, rival_seconds: float) 
             two_digits = float(f"{seconds / rival_seconds:.2g}")
             ratio = f"{two_digits:,g}"
         text = f"{name}\n{ratio}"
+    axes.plot(x, y, label=f"_{text}")  # unseen, for the table of points
     axes.text(x, y, text, ha="center", va="center", size=7.5, color=INK)
