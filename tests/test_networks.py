@@ -8,7 +8,7 @@ import tenpy
 
 import unraveling as ur
 from support import FAMILIES, LOWER, SCHEMES, assert_same_samples, random_channel, random_matrix, run
-from unraveling._fast.networks import truncation
+from unraveling._fast.networks import planar, products, state, truncation
 from unraveling.paper.models import ising_chain
 
 truncating = pytest.mark.filterwarnings("ignore::unraveling.TruncationWarning")
@@ -125,7 +125,7 @@ def test_an_svd_that_does_not_converge_is_done_again(monkeypatch):
 
     matrix = random_matrix(np.random.default_rng(0), 5, 3)
     monkeypatch.setattr(np.linalg, "svd", fail)
-    vectors = truncation._leading_vectors.py_func(matrix, 1.0, matrix[:0], 3, 0.0, True)
+    vectors = truncation._leading_vectors.py_func(matrix, 1.0, matrix[:0], 3, 0.0, True, 0)
     np.testing.assert_allclose(vectors @ vectors.conj().T @ matrix, matrix)
 
 
@@ -236,10 +236,69 @@ def test_moving_the_centre_keeps_the_state_at_any_condition(condition):
     left, _, right = np.linalg.svd(random_matrix(rng, 64, 32), full_matrices=False)
     matrix = left * (1 / condition) ** np.linspace(0, 1, 32) @ right
     for layout in matrix, matrix.real.copy():
-        isometry, rest = truncation.qr(layout)
+        isometry, rest = truncation.qr(layout, 0)
         np.testing.assert_allclose(isometry @ rest, layout, atol=1e-12)
         np.testing.assert_allclose(isometry.conj().T @ layout, rest, atol=1e-10)
         np.testing.assert_allclose(isometry.conj().T @ isometry, np.eye(32), atol=1e-5)
+
+
+def planar_address(dtype):
+    """Return the address of the planar code, also on a processor that would not choose it."""
+    return products.planar_code(np.dtype(dtype)).address
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("shape", [(64, 48, 64), (49, 67, 101), (131, 50, 55)])
+def test_three_real_products_make_the_complex_one(shape, dtype):
+    rng, (rows, inner, columns) = np.random.default_rng(0), shape
+    a, b = random_matrix(rng, rows, inner), random_matrix(rng, inner, columns)
+    cases = {
+        planar.PLAIN: (a, b, a @ b),
+        planar.ADJOINT_A: (a.conj().T, b, a @ b),
+        planar.ADJOINT_B: (a, b.conj().T, a @ b),
+        planar.UPPER_A: (np.triu(a[:inner]), b, np.triu(a[:inner]) @ b),
+        planar.TRANSPOSED_UPPER_B: (a, np.triu(b.T[:inner]), a @ np.triu(b.T[:inner]).T),
+    }
+    for task, (left, right, expected) in cases.items():
+        left, right = np.array(left, dtype, order="C"), np.array(right, dtype, order="C")
+        out = np.full(expected.shape, np.nan, dtype)
+        assert products.on_planes(planar_address(dtype), task, left, right, out)
+        np.testing.assert_allclose(out, expected, atol=500 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("condition", [1, 1e3, 1e6, 1e12, 1e20, np.inf])
+def test_gram_schmidt_by_strips_keeps_the_state_at_any_condition(condition, dtype):
+    eps = np.finfo(dtype).eps
+    left, _, right = np.linalg.svd(random_matrix(np.random.default_rng(0), 107, 53), full_matrices=False)
+    matrix = (left * (1 / condition) ** np.linspace(0, 1, 53) @ right).astype(dtype)
+    q, r = np.empty_like(matrix), np.empty_like(matrix[:53])
+    assert products.on_planes(planar_address(dtype), planar.QR, matrix, r, q)
+    assert not np.tril(r, -1).any()
+    np.testing.assert_allclose(q @ r, matrix, atol=10 * eps)
+    np.testing.assert_allclose(q @ (q.conj().T @ matrix), matrix, atol=10 * eps**0.75)
+    np.testing.assert_allclose(q.conj().T @ q, np.eye(53), atol=30 * eps**0.5)
+
+
+@pytest.mark.parametrize("zeros", [np.s_[40:], np.s_[:, 20]])
+def test_columns_that_gram_schmidt_cannot_complete_go_to_householder(zeros):
+    matrix = random_matrix(np.random.default_rng(0), 96, 48)
+    matrix[zeros] = 0  # as after a projector
+    q, r = truncation.qr(matrix, planar_address(complex))
+    np.testing.assert_allclose(q @ r, matrix, atol=1e-13)
+    np.testing.assert_allclose(q.conj().T @ q, np.eye(48), atol=1e-13)
+
+
+@truncating
+@pytest.mark.parametrize("scheme", ["heuristic", "conventional"])
+def test_planes_and_blas_follow_one_truncated_trajectory(scheme, monkeypatch):
+    chain, results = ising_chain(15, 0.03, time=5), []
+    for address in planar_address(complex), 0:
+        monkeypatch.setattr(state, "planar_address", lambda dtype, bond, address=address: address)
+        results.append(run(chain, scheme, engine=ur.MPS(51), observables=["X", "entropy"], trajectories=1))
+    assert results[0].mean["discarded_weight"] > 1e-6
+    assert (results[0].samples["X"] != results[1].samples["X"]).any()  # or the planes were not used
+    assert_same_samples(*results)
 
 
 def test_idle_bonds_do_not_dilute_the_warning():

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from unraveling._fast.blas import LEFT, LOWER, NO, RIGHT, TRANSPOSE, fortran
 from unraveling._fast.jit import kernel
+from unraveling._fast.networks.products import absorb_triangle, on_sites, product, transposed
 from unraveling._fast.networks.truncation import qr, split
 from unraveling._fast.pairs import Tiles, compose_on_site, marginal
 from unraveling._fast.sampling import Rules, draw_at
@@ -32,6 +32,7 @@ class MPSBuffer(NamedTuple):
     max_bond: int
     cutoff: float
     always_svd: bool
+    planar: int = 0  # from `products.planar_address`
 
 
 @kernel
@@ -46,13 +47,13 @@ def tensor(mps: MPSBuffer, site: int) -> Tensor:
 def _by_bond(tensor: Tensor, right: bool) -> Tensor:
     """Return a tensor as a matrix whose rows are its left or right bond: one code sweeps both ways."""
     if right:
-        return tensor.reshape(-1, tensor.shape[2]).T.copy()
+        return transposed(tensor.reshape(-1, tensor.shape[2]))
     return tensor.reshape(len(tensor), -1)
 
 
 @kernel
-def _write(mps: MPSBuffer, site: int, matrix: Tensor, transposed: bool) -> None:
-    source = (matrix.T.copy() if transposed else matrix).ravel()
+def _write(mps: MPSBuffer, site: int, matrix: Tensor, transpose: bool) -> None:
+    source = (transposed(matrix) if transpose else matrix).ravel()
     target = mps.entries[mps.offsets[site] :]
     for k in range(len(source)):
         target[k] = source[k]
@@ -66,17 +67,12 @@ def move_centre(mps: MPSBuffer, site: int) -> None:
         backward = site < here
         there = here - 1 if backward else here + 1
         centre = tensor(mps, here)
-        matrix = _by_bond(centre, False).T.copy() if backward else centre.reshape(-1, centre.shape[2])
-        isometry, rest = qr(matrix)  # the columns are the bond towards `there`
+        matrix = transposed(_by_bond(centre, False)) if backward else centre.reshape(-1, centre.shape[2])
+        isometry, rest = qr(matrix, mps.planar)  # the columns are the bond towards `there`
         neighbour = tensor(mps, there)
         n = len(rest)
-        if n == rest.shape[1]:  # a triangle takes half the work, in place. Fortran sees both transposed.
-            m = neighbour.size // n
-            one = np.ones(1, rest.dtype)
-            if backward:
-                fortran("trmm", (LEFT, LOWER, TRANSPOSE, NO, n, m, one, rest, n, neighbour, n))
-            else:
-                fortran("trmm", (RIGHT, LOWER, NO, NO, m, n, one, rest, n, neighbour, m))
+        if n == rest.shape[1]:
+            absorb_triangle(neighbour, rest, backward, mps.planar)
         elif backward:
             _write(mps, there, neighbour.reshape(-1, neighbour.shape[2]) @ rest.T, False)
         else:
@@ -91,7 +87,8 @@ def joined(mps: MPSBuffer, first: int, width: int) -> Tensor:
     """Return adjacent sites as one tensor θ with legs (left, sites, right)."""
     theta = tensor(mps, first).reshape(-1, mps.bond_dims[first + 1])
     for site in range(first + 1, first + width):
-        theta = (theta @ _by_bond(tensor(mps, site), False)).reshape(-1, mps.bond_dims[site + 1])
+        theta = product(theta, _by_bond(tensor(mps, site), False), mps.planar)
+        theta = theta.reshape(-1, mps.bond_dims[site + 1])
     return theta.reshape(mps.bond_dims[first], -1, mps.bond_dims[first + width])
 
 
@@ -115,24 +112,22 @@ def trace_bonds(ket: Tensor, bra: Tensor) -> Matrix:
 @kernel
 def update(mps: MPSBuffer, theta: Tensor, operator: Tensor, first: int, width: int, backward: bool) -> None:
     """Apply an operator to joined sites and split them. The centre crosses them, leftwards if `backward`."""
-    moved = np.empty_like(theta)
-    for left in range(len(theta)):
-        np.dot(operator, theta[left], moved[left])
-    rest = moved.reshape(-1, theta.shape[2])
+    rest = on_sites(operator, theta).reshape(-1, theta.shape[2])
     for _ in range(width - 1):
         here = mps.centre[0]
         there = here - 1 if backward else here + 1
         outer = mps.bond_dims[here + 1 if backward else here] * mps.d  # this site with its outer bond
-        matrix = rest.reshape(-1, outer).T.copy() if backward else rest.reshape(outer, -1)  # (outer, others)
+        # Its legs are (outer, others).
+        matrix = transposed(rest.reshape(-1, outer)) if backward else rest.reshape(outer, -1)
         old = _by_bond(tensor(mps, there), backward) if width == 2 else matrix[:0]
-        isometry, rest, norm, lost = split(matrix, old, mps.max_bond, mps.cutoff, mps.always_svd)
+        isometry, rest, norm, lost = split(matrix, old, mps.max_bond, mps.cutoff, mps.always_svd, mps.planar)
         _write(mps, here, isometry, backward)
         mps.bond_dims[max(here, there)] = len(rest)
         mps.centre[0] = there
         mps.discarded[min(here, there)] += lost
         mps.log_norm[0] += np.log(norm)
         if backward:
-            rest = rest.T.copy()
+            rest = transposed(rest)
     _write(mps, mps.centre[0], rest, False)
 
 

@@ -25,8 +25,8 @@ def pivoted_split(theta: Matrix, max_bond: int, cutoff: float) -> tuple[Matrix, 
         total = np.trace(gram).real
         spanning = _cholesky_rows(gram, cutoff * total, max_bond + 1)
         if len(spanning) <= max_bond:
-            return _projected(theta, total, qr(spanning.T.copy())[0], cutoff)
-    isometry, rest, _, lost = split(theta, theta[:0], max_bond, cutoff, False)
+            return _projected(theta, total, qr(spanning.T.copy(), 0)[0], cutoff)
+    isometry, rest, _, lost = split(theta, theta[:0], max_bond, cutoff, False, 0)
     return isometry, rest, lost
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from unraveling._fast.networks import buffer
 from unraveling._fast.networks.buffer import MPSBuffer
+from unraveling._fast.networks.products import planar_address
 from unraveling.channels.operators import Matrix, Reals, Sites, swap_gate
 from unraveling.engines import dense
 from unraveling.engines.engine import PRECISIONS
@@ -46,7 +47,9 @@ class NetworkState(State):
             max_bond=min(settings.max_bond, 2**31),
             cutoff=settings.cutoff,
             always_svd=method == "svd",
+            planar=planar_address(entries.dtype, largest.max()),
         )
+        _keep_freed_memory()
         if bond_dims.max() > settings.max_bond:
             for site in range(self.size - 1):
                 self.update((site, site + 1), np.eye(d * d))
@@ -164,6 +167,15 @@ class NetworkSnapshot(ABC):
             return self._dense_spectrum(region)
         eps = np.finfo(self.tensors[0].dtype).eps
         return dense.normalised_eigenvalues(self.bond_state(len(region)).copy(), eps)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each split the page faults of fresh memory. The block is never written, so it is free.
+
+    glibc returns free memory to the system beyond twice the largest block, up to 32 MiB, that it has freed.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _products(operator: Matrix, sites: Sites) -> Iterator[dict[int, Matrix]]:
