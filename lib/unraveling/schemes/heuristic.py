@@ -3,6 +3,8 @@
 Paper: Supplement, "Details for heuristic optimization algorithm". Book: Eq. :eq:`objective`.
 """
 
+import itertools
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,9 +14,12 @@ from numpy.typing import ArrayLike
 from unraveling import checks
 from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Operators, density_matrix
-from unraveling.schemes import isometries, wootters
+from unraveling.schemes import isometries, pairwise, wootters
 from unraveling.schemes.scheme import CompiledRule, Scheme
 from unraveling.schemes.weak import weak_measurements
+
+_searches = itertools.count(1)  # on qudits, in this process
+_PATIENCE = 300  # searches, which take some seconds, before the hint at `quick`
 
 
 def mean_entropy(kraus: Channel | ArrayLike, rho: ArrayLike) -> float:
@@ -45,6 +50,7 @@ class Heuristic(Scheme):
     """For each outcome, the rotation of the Kraus operators with the least `mean_entropy`.
 
     For a qubit that minimum has a closed form, Eq. :eq:`floor`, and for a qudit it is searched for.
+    That search is thousands of times slower, so on qudits consider `quick=True`.
     A channel on two sites is unraveled as weak measurements, unless a search is asked for.
 
     Args:
@@ -52,6 +58,9 @@ class Heuristic(Scheme):
         outcomes: Search over isometries with so many rows, and not over unitaries on the minimal set.
         starts: The number of points from which a search starts.
         cost: Search for the least `cost(kraus, rho)`, a function like `mean_entropy`. It needs no derivative.
+        quick: Whether a qudit takes a few compiled sweeps in place of the search. They rotate pairs of
+            operators towards the largest mean purity, Σ_a tr[(K_a ρ K_a†)²] / p_a. The unraveling stays exact,
+            and its entropy is close to the search's. On qubits this changes nothing.
 
     >>> rho = [[0.8, 0], [0, 0.2]]
     >>> for scheme in ur.Conventional(), ur.Heuristic(), ur.Heuristic(cost=ur.mean_entropy):
@@ -59,12 +68,19 @@ class Heuristic(Scheme):
     0.4504
     0.4279
     0.4279
+    >>> channel, rho = ur.dephasing(0.1, dimension=3), [[0.5, 0, 0], [0, 0.3, 0], [0, 0, 0.2]]
+    >>> for scheme in ur.Conventional(), ur.Heuristic(), ur.Heuristic(quick=True):
+    ...     print(round(ur.mean_entropy(scheme.kraus(channel, rho), rho), 3))
+    0.927
+    0.897
+    0.897
     """
 
     search: bool = False
     outcomes: int | None = None
     starts: int = 3
     cost: Callable[[Operators, Matrix], float] | None = None
+    quick: bool = False
 
     def __post_init__(self) -> None:
         checks.set_fields(
@@ -74,6 +90,9 @@ class Heuristic(Scheme):
             checks.set_fields(self, outcomes=checks.integer("outcomes", self.outcomes, 1))
         if self.cost is not None and not callable(self.cost):
             raise ValueError(f"cost must be a function of (kraus, rho), not {self.cost!r}.")
+        checks.set_fields(self, quick=checks.flag("quick", self.quick))
+        if self.quick and self._always_searches:
+            raise ValueError("quick=True replaces the search, so it takes no search, outcomes or cost.")
 
     def kraus(self, channel: Channel, rho: ArrayLike) -> Operators:
         """Return the best Kraus set of `channel`, shape (N, d, d), for a site in the state `rho`."""
@@ -83,6 +102,10 @@ class Heuristic(Scheme):
             return channel.kraus.copy()
         if channel.dimension == 2 and not self._always_searches:
             return wootters.best_kraus(channel, rho)
+        if self.quick:
+            return pairwise.best_kraus(channel, rho)
+        if not self._always_searches:
+            _hint_at_quick()
         return self._search(channel.minimal().kraus, rho)
 
     def _search(self, kraus: Operators, rho: Matrix) -> Operators:
@@ -110,11 +133,22 @@ class Heuristic(Scheme):
             return None
         if num_sites > 1:
             return CompiledRule(weak_measurements(channel))
-        return wootters.compiled(channel) if channel.dimension == 2 else None
+        if channel.dimension == 2:
+            return wootters.compiled(channel)
+        return pairwise.compiled(channel) if self.quick else None
 
     @property
     def _always_searches(self) -> bool:
         return self.search or self.outcomes is not None or self.cost is not None
+
+
+def _hint_at_quick() -> None:
+    """Name the faster way once. Nothing is wrong, so this is no warning that a filter could make an error."""
+    if next(_searches) == _PATIENCE:
+        logging.getLogger("unraveling").warning(
+            "On qudits the heuristic scheme is a slow search. Heuristic(quick=True) leaves nearly the same "
+            'entropy, and is hundreds of times faster. In a study file: { kind = "heuristic", quick = true }.'
+        )
 
 
 def _entropy_and_derivative(kraus: Operators, rho: Matrix) -> tuple[float, Operators]:
