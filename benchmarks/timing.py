@@ -1,10 +1,13 @@
 """Timing and tables for the benchmarks."""
 
 import math
+import os
 import time
 import warnings
 
 import unraveling as ur
+
+os.environ["UNRAVELING_COMPILE"] = "always"  # or a small case would be timed uncompiled on a cold cache
 
 
 def race(contenders, rounds=5):

@@ -4,6 +4,7 @@
 """
 
 import json
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -129,6 +130,7 @@ def recorded():
 
 
 if __name__ == "__main__":
+    os.environ["UNRAVELING_COMPILE"] = "always"
     known = recorded()
     known |= {name: trajectories(*case) for name, case in cases().items() if name not in known}
     lines = (

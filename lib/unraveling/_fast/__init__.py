@@ -1,4 +1,4 @@
 """Compiled code. `tests/test_plain_path.py` holds it to the trajectories of `trajectory.py`.
 
-Importing any file here loads numba, so the rest of the package does that only inside a function.
+Any file here but `cache.py` loads numba, so the rest of the package imports them only inside a function.
 """

@@ -6,38 +6,27 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 from llvmlite import ir
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
+
+from unraveling._fast.cache import cache_folder
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _RULE = numba.void(numba.complex128[:, :, ::1], numba.complex128[:, ::1])
-
-
-@cache
-def cache_folder() -> Path:
-    """Return where machine code is kept between runs, outside the installation.
-
-    A kernel holds copies of the kernels and constants that it uses, also from other files,
-    so the folder is named by the sources of all of them.
-    """
-    here = Path(__file__).parent
-    sources = [path.read_bytes() for path in sorted(here.rglob("*.py"))]
-    kernels = [text for text in sources if b"_fast.jit import" in text or b"import numba" in text]
-    constants = (here.parent / "schemes" / "numu_search.py").read_bytes()
-    base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("unraveling")  # type: ignore[attr-defined]
-    return Path(base) / hashlib.sha256(b"".join(kernels) + constants).hexdigest()[:12]
 
 
 class MachineCode(NullCache):
@@ -83,6 +72,20 @@ class MachineCode(NullCache):
                 partial.unlink(missing_ok=True)
 
 
+# Set during an uncompiled run: it returns the Python function that stands for a kernel, or None.
+replacement: ContextVar[Callable[[Any], Any] | None] = ContextVar("replacement", default=None)
+
+
+class Kernel(CPUDispatcher):
+    """Numba's compiled function, with a way round the compiler for calls from Python."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        replace = replacement.get()
+        if replace and (function := replace(self)):
+            return function(*arguments, **keywords)
+        return super().__call__(*arguments, **keywords)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use.
 
@@ -91,12 +94,36 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     options: dict[str, Any] = {"nogil": True, "forceinline": True, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options, **_OPTIONS)(function)
+    dispatcher.__class__ = Kernel
     dispatcher._cache = MachineCode(function)
     return dispatcher
 
 
-def rule(function: Callable[..., None]) -> Any:
-    """Compile `function(kraus, rho)`, which rotates `kraus` in place, so that it has an `address`."""
+class Rule:
+    """A `function(kraus, rho)` that rotates `kraus` in place. It is compiled when its `address` is needed."""
+
+    by_address: ClassVar[dict[int, "Rule"]] = {}
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function = function
+
+    @property
+    def address(self) -> int:
+        """Where its machine code is. An uncompiled run gets a negative number, which only names the rule."""
+        if replacement.get():
+            address = -id(self)
+        else:
+            with global_compiler_lock:  # or a second thread's copy would be freed while in use
+                address = _machine_code(self.function).address
+        self.by_address[address] = self
+        return address
+
+
+rule = Rule  # as a decorator
+
+
+@cache
+def _machine_code(function: Callable[..., None]) -> Any:
     callback: Any = CFunc(function, (_RULE.args, _RULE.return_type), locals={}, options=dict(_OPTIONS))
     callback._cache = MachineCode(function)
     callback.compile()

@@ -58,10 +58,13 @@ class StateVector(Engine):
     def start(self, model: Model, sampler: Sampler) -> State:
         if self.plain:
             return PlainState(model, sampler)
+        from unraveling._fast import jit
         from unraveling._fast.qubits.state import QubitState
         from unraveling._fast.sampling import CompiledSampler
 
         dtype = PRECISIONS[self.precision]
+        if jit.replacement.get():  # uncompiled, the loops over amplitudes would be far too slow
+            return VectorState(model, sampler, dtype)
         qubits = model.dimension == 2 and model.size > 1
         if qubits and isinstance(sampler, CompiledSampler) and sampler.compiles(model):
             return QubitState(model, sampler, dtype)

@@ -19,7 +19,7 @@ from unraveling.engines.engine import Engine, StepSource
 from unraveling.engines.sampler import Sampler
 from unraveling.engines.starts import check_starts, started
 from unraveling.models import own
-from unraveling.models.levels import has_unequal_sites
+from unraveling.models.levels import has_unequal_sites, shape_of
 from unraveling.models.mixed import kept_trajectories, mixed_start, stream_seed
 from unraveling.models.model import Model, Step
 from unraveling.observables import Requests
@@ -27,13 +27,18 @@ from unraveling.observables.bits import Bitstrings
 from unraveling.observables.observable import Observable
 from unraveling.observables.records import Jumps
 from unraveling.runs.driver import Driver, completed
+from unraveling.runs.kernels import Kernels, kernels_of
 from unraveling.runs.recorder import Recorder, stacked
 from unraveling.runs.store import corrections, identity
 from unraveling.runs.times import meeting, nearest_steps, recording_times, wanted_times
 from unraveling.schemes import own as own_scheme
+from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
+from unraveling.schemes.heuristic import Heuristic
 from unraveling.schemes.named import resolve
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
+
+UNCOMPILED = ", uncompiled"  # ends the environment of such a trajectory, whose last bits and time differ
 
 
 class Record(NamedTuple):
@@ -58,6 +63,7 @@ class Job:
     seed: int
     keep_states: bool = False
     axes: tuple[str, ...] = ()  # of the grid that it is a point of, whose names no array's dim may take
+    compiled: bool = True  # or else the kernels run as Python, to the same numbers but for rounding
 
     @classmethod
     def of(
@@ -106,6 +112,18 @@ class Job:
 
     def run(self, trajectory: int, tick: Callable[[float], object] = lambda share: None) -> Record:
         """Compute one trajectory, and tell `tick` after each step what share of them is done."""
+        if self.compiled:
+            record = self._record(trajectory, tick)
+            if self.kernels:
+                self.kernels.note_compiled()
+            return record
+        from unraveling._fast.uncompiled import kernels_as_python
+
+        with kernels_as_python():
+            record = self._record(trajectory, tick)
+        return record._replace(environment=record.environment + UNCOMPILED)
+
+    def _record(self, trajectory: int, tick: Callable[[float], object]) -> Record:
         seed = stream_seed(self.runnable, self.seed)
         sampler = self.driver.sampler(self.sampler)
         state = self.engine.start(started(self.engine, self.runnable, seed, trajectory), sampler)
@@ -141,6 +159,18 @@ class Job:
         """Whether a second trajectory would differ from the first."""
         continues = kept_trajectories(self.runnable) is not None
         return self.engine.pure or self.model.random or self.driver.stochastic or continues
+
+    @property
+    def searches(self) -> bool:
+        """Whether the scheme may meet optima that tie, so that rounding alone changes its operators."""
+        if not self.engine.pure or isinstance(self.scheme, Conventional | Minimal | Rotated):
+            return False
+        return not isinstance(self.scheme, Heuristic | SpinModel) or max(shape_of(self.model)) > 2
+
+    @cached_property
+    def kernels(self) -> Kernels | None:
+        """The engine's kernels, if they take long to compile."""
+        return kernels_of(self.engine, self.runnable)
 
     @property
     def dense(self) -> bool:

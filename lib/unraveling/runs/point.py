@@ -52,6 +52,7 @@ class Point:
         missing: How many of those it lacks.
         unsent: How many of those no worker has taken.
         cost: The CPU seconds of one trajectory, or 0 while they are unknown.
+        runner: What computes its trajectories: the job, or the same job uncompiled.
         step_judged: Whether `warn_of_steps` has seen it.
     """
 
@@ -80,6 +81,7 @@ class Point:
             self.goal = self.most
         self.met = self.target is None
         self.cost = 0.0
+        self.runner = self.job
         self.fresh: list[Record] = []
         self.step_judged = False
         self.want(range(self.goal))

@@ -2,22 +2,27 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TextIO
 
 from unraveling.runs.job import Record
+from unraveling.runs.kernels import Kernels, always_compile
 from unraveling.runs.point import Point
 
 _LAYOUT = "{percentage:3.0f}%|{bar:20}| {desc}"
 
 
+def stream() -> TextIO:
+    """Return where progress is shown. A notebook shows its error stream as if something had failed."""
+    return sys.stdout if "ipykernel" in sys.modules else sys.stderr
+
+
 def progress_bar(total: int, unit: str, shown: bool, **options: Any) -> Any:
     """Return a tqdm bar that appears only if the work takes more than a second, and leaves no trace."""
-    # Text serves a notebook as well as a widget would. Its error stream is shown as if something had failed.
-    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+    # Text serves a notebook as well as a widget would.
     return _bar_class()(
-        total=total, unit=unit, disable=not shown, delay=1, leave=False, file=stream, **options
+        total=total, unit=unit, disable=not shown, delay=1, leave=False, file=stream(), **options
     )
 
 
@@ -31,6 +36,16 @@ def _bar_class() -> Any:
 
     Bar.set_lock(TqdmDefaultWriteLock.th_lock)
     return Bar
+
+
+def announce_compiling(kernels: Iterable[Kernels]) -> None:
+    """Say which of the kernels are still to be compiled, unless the user has asked for just that."""
+    if always_compile():
+        return
+    engines = sorted({each.engine for each in kernels if not each.compiled})
+    if engines:
+        text = f"Compiling {' and '.join(engines)}, which takes up to a minute the first time."
+        print(text, file=stream(), flush=True)
 
 
 class Progress:

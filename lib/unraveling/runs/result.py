@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ from unraveling.runs import continuation, outcomes, summary
 from unraveling.runs.datasets import provenance_of, samples_of
 from unraveling.runs.errors.rare_jumps import hidden_errors
 from unraveling.runs.errors.sampling import standard_error
-from unraveling.runs.job import Job, Record
+from unraveling.runs.job import UNCOMPILED, Job, Record
 from unraveling.runs.pooling import pooled
 from unraveling.runs.store import files
 from unraveling.runs.store.identity import Unidentified
@@ -37,7 +38,7 @@ class Result(EarlierRun):
     Attributes:
         samples: Each observable, and each diagnostic of the engine, with dims (trajectory, time, …).
         provenance: Each trajectory's `seed`, its `number` under that seed, its `cpu_time` in seconds and
-            the `environment` that computed it.
+            the `environment` that computed it. That ends in "uncompiled" if the run did without the compiler.
         parameters: All that decides the numbers, but for the seed, as JSON.
         stochastic: Whether a second trajectory would differ from the first.
         states: Each trajectory's state at the last recorded time, if `keep_states` was set. A model
@@ -83,7 +84,13 @@ class Result(EarlierRun):
 
     @cached_property
     def cpu_time(self) -> float:
-        """In seconds, summed over the trajectories."""
+        """In seconds, summed over the trajectories. It warns if any of them ran uncompiled."""
+        if any(each.endswith(UNCOMPILED) for each in self.provenance["environment"].values):
+            warnings.warn(
+                "this small run did without the compiler, so its cpu_time is many times that of compiled "
+                "trajectories. To time a run, set the environment variable UNRAVELING_COMPILE=always.",
+                stacklevel=3,  # past cached_property
+            )
         return float(self.provenance["cpu_time"].values.sum())
 
     @cached_property

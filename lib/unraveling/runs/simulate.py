@@ -11,6 +11,7 @@ from unraveling.engines.engine import Engine
 from unraveling.engines.statevector import StateVector
 from unraveling.models.model import Model
 from unraveling.observables import Requests
+from unraveling.runs.cold_start import spare_the_compiler
 from unraveling.runs.job import Job
 from unraveling.runs.parallel.schedule import advance
 from unraveling.runs.point import Point, warn, warn_of_steps
@@ -45,6 +46,9 @@ def simulate(
 
     It warns if the step, a truncation or a rare jump may spoil the result. `check` measures those errors.
 
+    While the engine's kernels are not yet compiled, a small run does without them, and gives the same
+    numbers to rounding. The environment variable `UNRAVELING_COMPILE=always` turns that off.
+
     Args:
         model: A `Chain`, a `Circuit` or a `RandomCircuit`.
         scheme: "heuristic", "spin-model", "conventional", "minimal", "numu", "block",
@@ -64,7 +68,7 @@ def simulate(
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, processes on this machine.
         workers: How many of those processes: by default one for each core, as far as memory allows.
             With 1 the run stays in this process. In a worker of your own pool it is 1 by default.
-        progress: Whether a run that takes over a second shows a bar.
+        progress: Whether a run that takes over a second shows a bar, and one that must compile says so.
         keep_states: Whether `result.states` has each trajectory's state at the last of `times`.
         store: A folder in which trajectories are saved as they finish, and found again by a later call.
             It holds no states, so with `keep_states` all are computed anew.
@@ -98,6 +102,8 @@ def simulate(
         open_store = Store(store, repair=True)
         point.load(open_store)
     warn_of_steps([point])
+    if store is None and executor is None:
+        spare_the_compiler([point])
     advance([point], open_store, executor, workers, progress)
     warn([point])
     return cast(Result, point.result())

@@ -20,7 +20,7 @@ from unraveling.runs.parallel.resources import (
 from unraveling.runs.parallel.threads import one_blas_thread
 from unraveling.runs.parallel.workers import Workers
 from unraveling.runs.point import Point
-from unraveling.runs.progress import Progress
+from unraveling.runs.progress import Progress, announce_compiling
 from unraveling.runs.store.folder import Store
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
@@ -67,6 +67,9 @@ def advance(
         check_results((point.job, point.missing) for point in unfinished)
     if store:
         store.check_writable()
+    needed = {point.job.kernels for point in unfinished if point.job.kernels and point.runner.compiled}
+    if progress and executor is None:  # another executor's cache may be another machine's
+        announce_compiling(needed)
     with closing(Progress(points, progress)) as bar, suppress(Stopped):
         run = _Run(unfinished, store, bar, stop or never)
         try:
@@ -77,6 +80,9 @@ def advance(
                 run.compute_on(Workers(executor, workers, fresh=has_own_code))
         finally:
             run.save()
+        if executor is None:  # our workers have them now, even if they could not write that down
+            for kernels in needed:
+                kernels.note_compiled()
 
 
 def largest_job(points: Sequence[Point]) -> Job:
@@ -111,7 +117,7 @@ class _Run:
             while self.queue:
                 self.tick()
                 point, (trajectory,) = self.next_batch()
-                self.receive(point, [point.job.run(trajectory, self.tick)])
+                self.receive(point, [point.runner.run(trajectory, self.tick)])
 
     def compute_on(self, workers: Workers) -> None:
         running: Running = {}
@@ -125,13 +131,12 @@ class _Run:
                     width_valid_until = self.next_save
                 while self.queue and len(running) < width:
                     point, batch = self.next_batch(width)
-                    running[workers.submit(point.job, batch)] = point, batch
+                    running[workers.submit(point.runner, batch)] = point, batch
                 losses = self.gather(running)
                 if losses and not self.stop():
                     workers.recover(losses[0])
-                    running = {
-                        workers.submit(point.job, batch): (point, batch) for point, batch in running.values()
-                    }
+                    lost = running.values()
+                    running = {workers.submit(point.runner, batch): (point, batch) for point, batch in lost}
         finally:
             arrived = [future for future in running if future.done() and not _error_of(future)]
             workers.release(running)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from unraveling import checks
 from unraveling.engines.statevector import StateVector
+from unraveling.runs.cold_start import spare_the_compiler
 from unraveling.runs.job import Job
 from unraveling.runs.parallel.resources import check_trajectories
 from unraveling.runs.parallel.schedule import advance
@@ -96,6 +97,8 @@ class Study:
         points = points_of(self, folder)
         check_layout(points)
         warn_of_steps(distinct(points))
+        if store is None and executor is None and time_limit is None:
+            spare_the_compiler(distinct(points))
         advance(distinct(points), folder, executor, workers, progress, stop)
         warn(distinct(points))
         return as_dataset(points)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling.channels.operators import Reals
-from unraveling.models.levels import shape_of
 from unraveling.observables.entropies import I3
 from unraveling.runs.errors.sampling import standard_error
 from unraveling.runs.job import Job
@@ -15,8 +14,7 @@ from unraveling.runs.point import Point
 from unraveling.runs.pooling import rows
 from unraveling.runs.result import Result
 from unraveling.runs.store.identity import NUMERICS, numerics
-from unraveling.schemes.fixed import Conventional, Minimal, Rotated, SpinModel
-from unraveling.schemes.heuristic import Heuristic
+from unraveling.schemes.fixed import SpinModel
 
 STATISTICAL_SAMPLE = 40
 FALSE_ALARM = 1e-4  # for each point that comes to the statistical test
@@ -84,7 +82,7 @@ def _judge(job: Job, stored: Result, new: Result, is_last_round: bool) -> Verdic
     environments = old.provenance["environment"].values
     same_arithmetic = environments == new.provenance["environment"].values
     # The trajectories that must repeat to rounding on any machine, unless rounding can tip an outcome.
-    pinned = np.array([numerics(each) == NUMERICS and not _searches(job) for each in environments])
+    pinned = np.array([numerics(each) == NUMERICS and not job.searches for each in environments])
     fragile = _rounding(job) > ROUNDING or "discarded_weight" in job.engine.diagnostics
     wrong = same_arithmetic & gaps.any(axis=(1, 2))
     if not fragile:
@@ -124,13 +122,6 @@ def _judge_means(before: Reals, after: Reals, close: NDArray[np.bool_]) -> Verdi
     return Verdict(
         False, f"the mean of {n} trajectories differs from their replay by {score:.3g} standard errors"
     )
-
-
-def _searches(job: Job) -> bool:
-    """Say whether the scheme may meet optima that tie, so that rounding alone changes its operators."""
-    if not job.engine.pure or isinstance(job.scheme, Conventional | Minimal | Rotated):
-        return False
-    return not isinstance(job.scheme, Heuristic | SpinModel) or max(shape_of(job.model)) > 2
 
 
 def _rounding(job: Job) -> float:
