@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from numba.core.registry import CPUDispatcher
 
 import golden
 import unraveling as ur
 from support import assert_same_samples, run
 from unraveling._fast import jit
+from unraveling._fast.uncompiled import kernels_as_python
 from unraveling.runs import cold_start, kernels
 from unraveling.runs.job import Job
 from unraveling.runs.parallel.estimate import trial
@@ -41,7 +41,7 @@ def no_machine_code(monkeypatch):
     def refuse(*arguments):
         pytest.fail(f"{arguments[0]} was not run as Python")
 
-    monkeypatch.setattr(CPUDispatcher, "__call__", refuse)
+    monkeypatch.setattr(jit.Kernel, "call_compiled", refuse)
     monkeypatch.setattr(jit, "_machine_code", refuse)
 
 
@@ -162,6 +162,16 @@ def test_an_uncompiled_cpu_time_comes_with_a_warning(new_process):
     with pytest.warns(UserWarning, match="UNRAVELING_COMPILE=always") as caught:
         assert result.cpu_time == result.provenance["cpu_time"].item()
     assert caught[0].filename == __file__
+
+
+def test_a_rule_of_an_uncompiled_run_is_never_taken_for_machine_code():
+    channel, rho = ur.dephasing(0.1), np.diag([0.7, 0.3])
+    compiled = ur.Heuristic().compile(channel, 1)
+    with kernels_as_python():
+        rule = ur.Heuristic().compile(channel, 1)
+        np.testing.assert_allclose(rule(rho), compiled(rho), atol=1e-12)
+    with pytest.raises(ValueError, match="made during an uncompiled run"):
+        rule(rho)
 
 
 def test_the_switch(new_process, monkeypatch):

@@ -83,7 +83,9 @@ class Kernel(CPUDispatcher):
         replace = replacement.get()
         if replace and (function := replace(self)):
             return function(*arguments, **keywords)
-        return super().__call__(*arguments, **keywords)
+        return self.call_compiled(*arguments, **keywords)
+
+    call_compiled = CPUDispatcher.__call__
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -111,12 +113,10 @@ class Rule:
     def address(self) -> int:
         """Where its machine code is. An uncompiled run gets a negative number, which only names the rule."""
         if replacement.get():
-            address = -id(self)
-        else:
-            with global_compiler_lock:  # or a second thread's copy would be freed while in use
-                address = _machine_code(self.function).address
-        self.by_address[address] = self
-        return address
+            self.by_address[-id(self)] = self
+            return -id(self)
+        with global_compiler_lock:  # or a second thread's copy would be freed while in use
+            return _machine_code(self.function).address
 
 
 rule = Rule  # as a decorator
@@ -151,6 +151,8 @@ def follow(address: int, kraus: Any, rho: Any) -> Any:
 
     A rule travels as its address, so one cached kernel serves every scheme.
     """
+    if address < 0:
+        raise ValueError("this CompiledRule was made during an uncompiled run. Ask the scheme for it again.")
     kraus = kraus.copy()
     if address:
         _call(address, kraus, rho)  # type: ignore[call-arg]

@@ -70,6 +70,8 @@ def _pointer(argument: Any) -> Any:
 
 
 def _follow(address: int, kraus: Operators, rho: Matrix) -> Operators:
+    if address > 0:  # a rule that was compiled before this run
+        return jit.follow.call_compiled(address, kraus, rho)
     kraus = kraus.copy()
     if address:
         jit.Rule.by_address[address].function(kraus, rho)
