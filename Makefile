@@ -5,8 +5,9 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: book test check-notebooks check-released check-site lint bench figure archive lock clean
 
+# Compiled throughout, so that the pages do not depend on the cache.
 book: .venv/installed
-	$(BIN)/jupyter-book build . --all -W -n --keep-going
+	UNRAVELING_COMPILE=always $(BIN)/jupyter-book build . --all -W -n --keep-going
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist worksteal
