@@ -152,9 +152,10 @@ def test_a_store_and_an_executor_get_compiled_trajectories(new_process, tmp_path
         assert not uncompiled(run(CIRCUIT, trajectories=1, executor=executor))
 
 
-def test_the_trials_of_advise_and_of_a_dry_run_time_machine_code(new_process, no_machine_code):
-    with pytest.raises(pytest.fail.Exception, match="not run as Python"):
-        trial(Job.of(CIRCUIT, "heuristic", ur.StateVector(), None, None, 0))
+def test_the_trials_of_advise_time_machine_code_and_later_runs_use_it(new_process, monkeypatch):
+    monkeypatch.setattr("unraveling._fast.uncompiled.kernels_as_python", None)
+    trial(Job.of(CIRCUIT, "heuristic", ur.StateVector(), None, None, 0))
+    assert not uncompiled(run(CIRCUIT, trajectories=1))
 
 
 def test_an_uncompiled_cpu_time_comes_with_a_warning(new_process):
