@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from numba.core.ccallback import CFunc
 
 import golden
 import unraveling as ur
@@ -43,6 +44,7 @@ def no_machine_code(monkeypatch):
 
     monkeypatch.setattr(jit.Kernel, "call_compiled", refuse)
     monkeypatch.setattr(jit, "_machine_code", refuse)
+    monkeypatch.setattr(CFunc, "compile", refuse)
 
 
 def uncompiled(result):
@@ -84,6 +86,14 @@ def test_bonds_that_are_large_enough_for_every_shortcut_are_truncated_alike(engi
     assert warm.mean["discarded_weight"].item() > 1e-8
     assert_same_samples(cold, warm, 1e-9)
     assert cold.parameters == warm.parameters
+
+
+def test_large_bonds_need_no_machine_code_either(new_process, no_machine_code):
+    circuit = ur.RandomCircuit(12, ur.dephasing(0.05), depth=10)
+    options = {"observables": ["X", "entropy"], "trajectories": 1}
+    result = run(circuit, engine=ur.MPS(64), **options)
+    assert result.mean["bond_dimension"].item() == 64
+    assert_same_samples(result, run(circuit, plain=True, **options))
 
 
 def test_a_first_program_with_workers_compiles_nothing(tmp_path):
