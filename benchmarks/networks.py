@@ -1,5 +1,6 @@
 """The dephased Ising chain as an MPS, beside TeNPy, MQT YAQS and Qiskit Aer."""
 
+import sys
 import time
 import warnings
 from functools import partial
@@ -46,8 +47,14 @@ def tenpy_steps(bond):
     psi = one_trajectory(chain, engine=ur.MPS(bond), keep_states=True).states[0]
 
     def engine(kind, **extra):
-        options = {"dt": DT, "N_steps": STEPS, "order": 2, **extra}
-        return kind(psi.copy(), model, options | {"trunc_params": {"chi_max": bond, "svd_min": 1e-12}}).run
+        options = {"dt": DT, "order": 2, "trunc_params": {"chi_max": bond, "svd_min": 1e-12}, **extra}
+        tebd = kind(psi.copy(), model, options)
+
+        def run(steps):
+            tebd.options["N_steps"] = steps
+            tebd.run()
+
+        return run
 
     lean = {"cbe_expand": 0.05, "compute_err": False}
     return {
@@ -62,8 +69,10 @@ def steps():
     header(f"An MPS step at L = {SIZE}: ours with noise, TeNPy's without", "χ", *columns)
     for bond in 32, 64, 128:
         engines = tenpy_steps(bond)
-        name = min((trial := race(engines, rounds=1)), key=trial.get)
-        pairs = [(our_step(bond), race({name: engines[name]}, rounds=1)[name] / STEPS) for _ in range(2)]
+        trial = race({name: partial(run, 3) for name, run in engines.items()}, rounds=1)
+        name = min(trial, key=trial.get)
+        best = {name: partial(engines[name], STEPS)}
+        pairs = [(our_step(bond), race(best, rounds=1)[name] / STEPS) for _ in range(2)]
         ours, peer = np.min(pairs, axis=0)
         row(bond, 1e3 * ours, 1e3 * our_step(bond, method="svd"), 1e3 * peer, name, peer / ours)
 
@@ -153,13 +162,13 @@ def trajectories(size=20, end=5, cutoff=1e-12):
         row(bond, best["ours"], best[mode] / best["ours"], mode, min(map(best.get, aer)) / best["ours"])
 
 
-def main():
+def main(names):
+    """Print the tables that are named, such as `steps`, or else all."""
     warnings.filterwarnings("ignore", "_eig_based_svd")  # TeNPy advises against it, yet it can be the fastest
-    steps()
-    choosing()
-    accuracy()
-    trajectories()
+    tables = {table.__name__: table for table in (steps, choosing, accuracy, trajectories)}
+    for name in names or tables:
+        tables[name]()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -30,6 +30,10 @@ def one_astray(samples):
     return samples + 0.01 * (samples["trajectory"] == 3)
 
 
+def rounded_otherwise(samples):
+    return samples.assign(discarded_weight=samples["discarded_weight"] + 1e-3)
+
+
 def parted_late(samples):
     return samples.where(samples["time"] == samples["time"][0], reordered(samples))
 
@@ -43,6 +47,8 @@ def parted_late(samples):
         (ur.StateVector("single"), "heuristic", one_astray, ELSEWHERE, True, "consistent in the mean"),
         (ur.StateVector("single"), "heuristic", reordered, ELSEWHERE, False, "at the first time"),
         (ur.MPS(4), "conventional", parted_late, ELSEWHERE, True, "consistent in the mean"),
+        (ur.MPS(4), "conventional", rounded_otherwise, ELSEWHERE, False, "at the first time"),
+        (ur.MPS(4, precision="single"), "conventional", rounded_otherwise, ELSEWHERE, True, "identical"),
         (ur.MPS(4), "conventional", reordered, ELSEWHERE, False, "at the first time"),
     ],
 )

@@ -18,6 +18,7 @@ def cache_folder() -> Path:
     here = Path(__file__).parent
     sources = [path.read_bytes() for path in sorted(here.rglob("*.py"))]
     kernels = [text for text in sources if b"_fast.jit import" in text or b"import numba" in text]
-    constants = (here.parent / "schemes" / "numu_search.py").read_bytes()
+    settings = "numu_search.py", "pairwise_settings.py"
+    constants = b"".join((here.parent / "schemes" / name).read_bytes() for name in settings)
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("unraveling")
     return Path(base) / hashlib.sha256(b"".join(kernels) + constants).hexdigest()[:12]

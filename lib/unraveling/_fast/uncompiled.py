@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import binding
 
 from unraveling._fast import blas, jit, pairs, sampling
-from unraveling._fast.networks import buffer, truncation
+from unraveling._fast.networks import buffer, planar, products, truncation
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines.sampler import Sampler
 from unraveling.seeds import draw_index
@@ -106,4 +106,6 @@ STAND_INS: dict[jit.Kernel, Callable[..., Any]] = {
     buffer._write: _write,
     buffer.trace_bonds: _trace_bonds,
     truncation._weights: _weights,
+    planar.transposed: lambda matrix: matrix.T.copy(),
+    products.on_sites: np.matmul,
 }

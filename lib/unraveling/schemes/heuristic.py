@@ -59,8 +59,8 @@ class Heuristic(Scheme):
         starts: The number of points from which a search starts.
         cost: Search for the least `cost(kraus, rho)`, a function like `mean_entropy`. It needs no derivative.
         quick: Whether a qudit takes a few compiled sweeps in place of the search. They rotate pairs of
-            operators towards the largest mean purity, Σ_a tr[(K_a ρ K_a†)²] / p_a. The unraveling stays exact,
-            and its entropy is close to the search's. On qubits this changes nothing.
+            operators towards the largest mean purity, Σ_a tr[(K_a ρ K_a†)²] / p_a. The unraveling stays
+            exact, and its entropy is close to the search's. On qubits this changes nothing.
 
     >>> rho = [[0.8, 0], [0, 0.2]]
     >>> for scheme in ur.Conventional(), ur.Heuristic(), ur.Heuristic(cost=ur.mean_entropy):

@@ -1,9 +1,13 @@
-"""The heuristic with no search, for a site of any dimension: rotate pairs of operators to purify the outcomes.
+"""The heuristic with no search, for a site of any dimension: rotate pairs of operators to purify outcomes.
 
-The entropy gives way to the mean purity, Σ_a tr(σ_a²)/p_a with σ_a = K_a ρ K_a†. For a qubit both have the same
-optimum. A rotation of two operators is a point m on a sphere, and gives σ± = (V_0 ± m·V)/2. With x = tr V/tr V_0
-and W = (V − xV_0)/tr V_0, the pair's purity is a constant plus tr V_0 · tr[(m·W)²] / (1 − (m·x)²).
-That is a ratio of two quadratic forms in m, so the best m is an eigenvector of a 3 × 3 matrix.
+The entropy gives way to the mean purity, Σ_a tr(σ_a²)/p_a with σ_a = K_a ρ K_a†. For a qubit both have the
+same optimum. A rotation of two operators is a point m on a sphere, and gives σ± = (V_0 ± m·V)/2.
+With x = tr V/tr V_0 and W = (V − xV_0)/tr V_0, the pair's purity is a constant plus
+
+    tr V_0 · tr[(m·W)²] / (1 − (m·x)²).
+
+That is a ratio of two quadratic forms in m, the gain and the odds. So the best m is the leading eigenvector
+of a 3 × 3 matrix.
 """
 
 from functools import lru_cache
@@ -19,7 +23,7 @@ _FIRST_SWEEPS = 30  # once for each channel
 
 
 def best_kraus(channel: Channel, rho: Matrix) -> Operators:
-    """Return a Kraus set, as large as the minimal one, that leaves a site in the state `rho` nearly purest."""
+    """Return a rotation of the minimal set that leaves a site in the state `rho` nearly purest."""
     # The sweeps amplify rounding errors. On a grid, all engines ask the same question.
     rho = np.round(rho / GRID) * GRID
     # In a pure state all rotations tie.

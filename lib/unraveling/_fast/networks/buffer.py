@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unraveling._fast.jit import kernel
-from unraveling._fast.networks.products import absorb_triangle, on_sites, product, transposed
+from unraveling._fast.networks.planar import transposed
+from unraveling._fast.networks.products import absorb_triangle, on_sites, product
 from unraveling._fast.networks.truncation import qr, split
 from unraveling._fast.pairs import Tiles, compose_on_site, marginal
 from unraveling._fast.sampling import Rules, draw_at

@@ -5,7 +5,6 @@ has registers twice as long, so it keeps them all. The code of `planar.py` trave
 where it is not wanted. So it is compiled only once, and only for a network that needs it.
 """
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -13,11 +12,12 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 from unraveling._fast.blas import LEFT, LOWER, NO, RIGHT, TRANSPOSE, fortran
-from unraveling._fast.jit import MachineCode, kernel
+from unraveling._fast.jit import MachineCode, kernel, replacement
 from unraveling._fast.networks import planar
 from unraveling.tensors import Tensor
 
@@ -26,11 +26,13 @@ PLANAR_BOND = 48  # below this the copies to planes cost about what they save
 
 def planar_address(dtype: np.dtype[Any], max_bond: int) -> int:
     """Return the address that the functions below take, for a network of this type and size."""
+    if dtype.kind != "c" or max_bond < PLANAR_BOND or replacement.get():  # the last is an uncompiled run
+        return 0
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-    suits_processor = "+avx2" in features and "+fma" in features and "+avx512f" not in features
-    if suits_processor and dtype.kind == "c" and max_bond >= PLANAR_BOND:
+    if "+avx2" not in features or "+fma" not in features or "+avx512f" in features:
+        return 0
+    with global_compiler_lock:  # or a second thread's copy would be freed while in use
         return planar_code(dtype).address
-    return 0
 
 
 @cache  # which also keeps the machine code alive
@@ -96,41 +98,9 @@ def absorb_triangle(tensor: Tensor, r: Tensor, right: bool, address: int) -> Non
             fortran("trmm", (RIGHT, LOWER, NO, NO, m, n, one, r, n, matrix, m))
 
 
-# Each of the next three functions says what Python does. In a kernel, its overload takes its place.
-
-
-def transposed(matrix: Tensor) -> Tensor:
-    """Return a copy of the transpose."""
-    return matrix.T.copy()
-
-
+@kernel
 def on_sites(operator: Tensor, theta: Tensor) -> Tensor:
     """Return θ, with legs (left, sites, right), after an operator on its sites."""
-    return operator @ theta
-
-
-def _perform(address: int, task: int, a: Tensor, b: Tensor, out: Tensor) -> int:
-    """Leave every task to BLAS."""
-    return 0
-
-
-@overload(transposed, strict=False)
-def _transposed_in_kernels(matrix: Any) -> Callable[..., Any]:
-    return lambda matrix: planar.transposed(matrix)
-
-
-@overload(on_sites, strict=False)
-def _on_sites_in_kernels(operator: Any, theta: Any) -> Callable[..., Any]:
-    return lambda operator, theta: _on_sites(operator, theta)
-
-
-@overload(_perform, strict=False)
-def _perform_in_kernels(address: Any, task: Any, a: Any, b: Any, out: Any) -> Callable[..., Any]:
-    return lambda address, task, a, b, out: call(address, task, a, b, out)
-
-
-@kernel
-def _on_sites(operator: Tensor, theta: Tensor) -> Tensor:
     moved = np.empty_like(theta)
     for left in range(len(theta)):
         old = theta[left]
@@ -144,7 +114,7 @@ def _on_sites(operator: Tensor, theta: Tensor) -> Tensor:
     return moved
 
 
-def _call(typing: Any, address: Any, task: Any, a: Any, b: Any, out: Any) -> Any:
+def _call_at(typing: Any, address: Any, task: Any, a: Any, b: Any, out: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         function = ir.FunctionType(args[1].type, [arg.type for arg in args[1:]])
         return builder.call(builder.inttoptr(args[0], function.as_pointer()), args[1:])
@@ -153,4 +123,4 @@ def _call(typing: Any, address: Any, task: Any, a: Any, b: Any, out: Any) -> Any
     return numba.intp(numba.intp, numba.intp, matrix, matrix, matrix), generate
 
 
-call: Any = intrinsic(_call)
+_perform: Any = intrinsic(_call_at)

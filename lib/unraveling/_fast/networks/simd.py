@@ -27,9 +27,8 @@ class _Lines:
         self.suffix = f"v{self.length}f{planes.dtype.bitwidth}"
 
     def address(self, kind: Any, array: Any, position: Any) -> Any:
-        return self.builder.gep(
-            self.context.make_array(kind)(self.context, self.builder, array).data, [position]
-        )
+        start = self.context.make_array(kind)(self.context, self.builder, array).data
+        return self.builder.gep(start, [position])
 
     def in_plane(self, kind: Any, planes: Any, plane: Any, position: Any) -> Any:
         shape = self.context.make_array(kind)(self.context, self.builder, planes).shape
@@ -80,9 +79,8 @@ def _split_line(typing: Any, matrix: Any, source: Any, planes: Any, target: Any,
         x = lines.pick(*halves, range(0, 2 * lines.length, 2))
         y = lines.pick(*halves, range(1, 2 * lines.length, 2))
         y = builder.select(args[4], builder.fneg(y), y)
-        for value, address in zip(
-            (x, y, builder.fadd(x, y)), lines.in_planes(planes, *args[2:4]), strict=True
-        ):
+        values = x, y, builder.fadd(x, y)
+        for value, address in zip(values, lines.in_planes(planes, *args[2:4]), strict=True):
             lines.store(value, address)
 
     return numba.void(matrix, numba.intp, planes, numba.intp, numba.boolean), generate

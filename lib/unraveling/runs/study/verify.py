@@ -68,7 +68,12 @@ def _judge(job: Job, stored: Result, new: Result, is_last_round: bool) -> Verdic
     """Compare replays with the stored trajectories of their numbers. None asks for a larger sample."""
     numbers = new.samples["trajectory"].values
     old = rows(stored, np.searchsorted(stored.samples["trajectory"].values, numbers))
+    environments = old.provenance["environment"].values
+    same_arithmetic = environments == new.provenance["environment"].values
     names = [name for name in new.samples if name in old.samples]
+    if '"single"' in job.parameters and not same_arithmetic.all():
+        # These then also count the rounding of every split, which other arithmetic shifts one way.
+        names = [name for name in names if name not in ("discarded_weight", "worst_bond_weight")]
     if any(old.samples[name].shape != new.samples[name].shape for name in names):
         return Verdict(False, "the stored arrays have other shapes")
     before = _table(old, names)
@@ -79,8 +84,6 @@ def _judge(job: Job, stored: Result, new: Result, is_last_round: bool) -> Verdic
         return Verdict(True, "identical")
     close = gaps <= _rounding(job) * np.maximum(1, np.abs(after))
 
-    environments = old.provenance["environment"].values
-    same_arithmetic = environments == new.provenance["environment"].values
     # The trajectories that must repeat to rounding on any machine, unless rounding can tip an outcome.
     pinned = np.array([numerics(each) == NUMERICS and not job.searches for each in environments])
     fragile = _rounding(job) > ROUNDING or "discarded_weight" in job.engine.diagnostics
