@@ -7,7 +7,7 @@ stand-ins in NumPy. `tests/test_cold_start.py` holds the result to the golden tr
 import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from types import FunctionType
 from typing import Any
 
@@ -24,6 +24,7 @@ from unraveling.tensors import Tensor
 # Other kernels, such as those of the I3 of a large state, are compiled as always.
 _MODULES = tuple(f"unraveling._fast.{name}" for name in ("jit", "networks", "pairs", "rules", "sampling"))
 _BLAS_KINDS = {"f": "s", "d": "d", "F": "c", "D": "z"}  # from NumPy's letters for the types
+_Bytes = ctypes.c_char * 0
 
 
 @contextmanager
@@ -63,10 +64,15 @@ def _routine(routine: str, letter: str) -> Callable[..., None]:
 
 def _pointer(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, np.uint8):  # a letter
-        return ctypes.byref(ctypes.c_uint8(int(argument)))
-    return ctypes.byref(ctypes.c_int32(argument))
+        return _Bytes.from_buffer(argument)  # in a quarter of the time of `argument.ctypes`
+    return _reference(argument)
+
+
+@lru_cache(maxsize=None, typed=True)
+def _reference(number: Any) -> Any:
+    """Fortran only reads these, so one copy of each will do. A byte is a letter."""
+    kind = ctypes.c_uint8 if isinstance(number, np.uint8) else ctypes.c_int32
+    return ctypes.byref(kind(int(number)))
 
 
 def _follow(address: int, kraus: Operators, rho: Matrix) -> Operators:
@@ -80,7 +86,7 @@ def _follow(address: int, kraus: Operators, rho: Matrix) -> Operators:
 
 def _draw(address: int, kraus: Operators, rho: Matrix, uniform: float) -> Matrix:
     kraus = _follow(address, kraus, rho / rho.trace().real)
-    p = np.einsum("aij,jk,aik->a", kraus, rho, kraus.conj()).real
+    p = np.vecdot(kraus, kraus @ rho).real.sum(axis=1)
     outcome = draw_index(p, uniform)
     return kraus[outcome] / p[outcome] ** 0.5
 
