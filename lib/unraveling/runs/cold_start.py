@@ -16,7 +16,7 @@ from unraveling.runs.kernels import Kernels, always_compile
 from unraveling.runs.parallel.estimate import trial
 from unraveling.runs.point import Point
 
-COMPILE_SECONDS = {StateVector: 20.0, MPS: 40.0, MPO: 30.0}  # roughly, from benchmarks/footprint.py
+COMPILE_SECONDS = {StateVector: 15.0, MPS: 40.0, MPO: 30.0}  # roughly, from benchmarks/footprint.py
 MOST_BYTES = 2**26  # of a job that is worth a trial
 
 
