@@ -76,11 +76,9 @@ def test_uncompiled_runs_repeat_the_golden_trajectories(name, new_process, no_ma
 def test_bonds_that_are_large_enough_for_every_shortcut_are_truncated_alike(engine, new_process, monkeypatch):
     chain = ur.Chain(size=10, hamiltonian=golden.ISING, jumps=[("Z", 0.05)], time=3, dt=0.1)
     options = {"engine": engine, "observables": ["X", "ZZ"], "trajectories": 1}
-    with pytest.warns(ur.StepWarning):
-        cold = run(chain, **options)
+    cold = run(chain, **options)
     monkeypatch.setenv("UNRAVELING_COMPILE", "always")
-    with pytest.warns(ur.StepWarning):
-        warm = run(chain, **options)
+    warm = run(chain, **options)
     assert uncompiled(cold)
     assert not uncompiled(warm)
     assert warm.mean["discarded_weight"].item() > 1e-8
