@@ -64,7 +64,7 @@ def _routine(routine: str, letter: str) -> Callable[..., None]:
 
 def _pointer(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
-        return _Bytes.from_buffer(argument)  # in a quarter of the time of `argument.ctypes`
+        return _Bytes.from_buffer(argument.data)  # far sooner than `argument.ctypes`
     return _reference(argument)
 
 
