@@ -44,7 +44,9 @@ def _transfer_matrices(layer: Layer | Operation, model: Model) -> dict[Sites, Re
     d = model.dimension
     noise: list[Any] = [np.eye(d * d)] * model.size
     if isinstance(layer, Operation):  # a block's channel, on neighbours
-        others = {(site,): noise[site] for site in range(model.size) if site not in layer.sites}
+        others: dict[Sites, Reals] = {
+            (site,): noise[site] for site in range(model.size) if site not in layer.sites
+        }
         return {**others, layer.sites: liouville.matrix(layer, d)}
     if layer.noise:
         noise = [liouville.channel_matrix(channel, d) for channel in layer.noise.channels]

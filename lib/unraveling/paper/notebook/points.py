@@ -34,7 +34,7 @@ def as_csv(panels: Iterable[Axes]) -> str:
 
     A curve is called by its label. One that starts with "_" is in the table, though not in the legend.
     """
-    rows = []
+    rows: list[list[Any]] = []
     for axes in panels:
         title = _plain(axes.get_title("left") or axes.get_title("right"))
         rows += _rows(axes, title)
