@@ -39,11 +39,12 @@ archive: book
 	.ci/archive
 
 # Needs uv. The lock files hold versions only, so plain pip installs them.
+# The override lifts the cap on numpy of a decoder that bloqade-ppvm imports and no benchmark calls.
 lock:
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
 		pyproject.toml --all-extras --group dev -o requirements.lock
-	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
-		--group bench -c requirements.lock -o benchmarks/peers.lock
+	echo numpy | uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		--overrides - --group bench -c requirements.lock -o benchmarks/peers.lock
 
 clean:
 	rm -rf _build
