@@ -1,6 +1,7 @@
 """The headline problem: two observables of 40 noisy spins within 0.005, at all times to t = 8."""
 
 import json
+import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ SIZE, END, INTERVAL, TOLERANCE = 40, 8, 0.2, 0.005
 TIMES = INTERVAL * np.arange(1, round(END / INTERVAL) + 1)
 SITES = np.array(central_sites(SIZE))
 REFERENCES = Path(__file__).with_name("references.json")
+SETTINGS = Path(__file__).with_name("settings.json")
 
 
 class Case(NamedTuple):
@@ -26,8 +28,8 @@ class Case(NamedTuple):
     def __str__(self):
         return f"{self.channel}-{self.rate}"
 
-    def chain(self, dt):
-        return ising_chain(SIZE, self.rate, self.channel, time=END, dt=dt, initial="neel")
+    def chain(self, dt, size=SIZE):
+        return ising_chain(size, self.rate, self.channel, time=END, dt=dt, initial="neel")
 
 
 # Damping at 0.3 shrinks the volume of the Bloch ball as fast as dephasing at 0.15.
@@ -39,11 +41,11 @@ CASES = [
 ]
 
 
-def simulated(case, dt, engine, scheme="heuristic", count=1, observables=MAGNETIZATIONS, **options):
+def simulated(case, dt, engine, scheme="heuristic", count=1, observables=MAGNETIZATIONS, size=SIZE, seed=0):
     """Return values with dims (trajectory, observable, time), and the whole call's CPU time."""
     start = time.process_time()
-    options |= {"engine": engine, "observables": observables, "times": TIMES, "trajectories": count}
-    samples = one_trajectory(case.chain(dt), scheme, **options).samples
+    options = {"engine": engine, "observables": observables, "times": TIMES, "trajectories": count}
+    samples = one_trajectory(case.chain(dt, size), scheme, seed=seed, **options).samples
     return np.stack([samples[name] for name in observables], 1), time.process_time() - start
 
 
@@ -63,6 +65,9 @@ def reference(case):
     return np.array(kept[str(case)])
 
 
-def error(case, values):
-    """Return the largest distance from the reference, over both observables and all times."""
-    return float(abs(values - reference(case)).max())
+def chosen_cases():
+    """Return the cases that the command line names, or else all."""
+    by_name = {str(case): case for case in CASES}
+    if wrong := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"unknown case {min(wrong)!r}. Choose from: {', '.join(by_name)}.")
+    return [by_name[name] for name in sys.argv[1:] or by_name]

@@ -7,11 +7,8 @@ import tenpy
 from mqt import yaqs
 from tenpy.algorithms.tebd import QRBasedTEBDEngine, TEBDEngine
 
-from unraveling.paper.beyond.observables import central_sites
+from problem import END, INTERVAL, SITES, SIZE, TIMES, averaged
 
-SIZE, END, INTERVAL = 40, 8, 0.2
-TIMES = INTERVAL * np.arange(1, round(END / INTERVAL) + 1)
-SITES = np.array(central_sites(SIZE))
 TEBD = {
     "SVD": (TEBDEngine, {}),
     "QR": (
@@ -29,12 +26,7 @@ def flips(rate, interval, trajectory):
             yield np.flatnonzero(rng.random(SIZE)[::order] >= (1 + np.exp(-2 * rate * interval)) / 2).tolist()
 
 
-def averaged(z, zz):
-    """Return (observable, time) from values with dims (time, central site or bond)."""
-    return np.array([np.mean(z * (-1) ** SITES, axis=1), np.mean(zz, axis=1)])
-
-
-def in_yaqs(rate, bond, trajectory):
+def in_yaqs(rate, bond, trajectory=0):
     """Return the observables and the CPU time, with one step of TDVP from each recording to the next.
 
     YAQS itself draws at most one jump in the whole chain for each step, which would force it to far

@@ -1,4 +1,7 @@
-"""Run the benchmarks, or those that are named, each in a process of its own with one thread."""
+"""Run the benchmarks, or those that are named, each in a process of its own with one thread.
+
+`headline:damping-0.3` runs one case. `search` finds the settings that `headline` lacks.
+"""
 
 import os
 import platform
@@ -9,6 +12,7 @@ from pathlib import Path
 
 NAMES = ["layer", "lindblad", "networks", "headline", "information", "light_cones", "footprint", "studies"]
 PACKAGES = ["numpy", "scipy", "numba", "physics-tenpy", "qiskit-aer", "qulacs", "qutip", "mqt.yaqs"]
+PACKAGES += ["bloqade-ppvm", "pauli-prop"]
 THREADS = ["OMP", "OPENBLAS", "MKL", "NUMBA", "QULACS", "RAYON"]
 
 
@@ -19,8 +23,9 @@ def processor():
 
 
 def main(names):
-    if wrong := set(names) - set(NAMES):
-        sys.exit(f"unknown benchmark {min(wrong)!r}. Choose from: {', '.join(NAMES)}.")
+    commands = [name.split(":") for name in names]
+    if wrong := {name for name, *_ in commands} - {*NAMES, "search"}:
+        sys.exit(f"unknown benchmark {min(wrong)!r}. Choose from: {', '.join(NAMES)}, search.")
     # OpenBLAS should pick its own kernels, for the peers as for us.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
     environment |= {f"{library}_NUM_THREADS": "1" for library in THREADS}
@@ -28,8 +33,9 @@ def main(names):
     print(
         f"{processor()}, {os.cpu_count()} cores. Python {platform.python_version()}, {versions}.", flush=True
     )
-    for name in names:
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], env=environment, check=True)
+    for name, *arguments in commands:
+        script = Path(__file__).with_name(f"{name}.py")
+        subprocess.run([sys.executable, script, *arguments], env=environment, check=True)
 
 
 if __name__ == "__main__":

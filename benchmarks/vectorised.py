@@ -16,7 +16,9 @@ QR = {"cbe_expand": 0.1, "cbe_min_block_increase": 4, "compute_err": False}
 TEBD = {
     "SVD": (TEBDEngine, {}),
     "QR": (QRBasedTEBDEngine, QR | {"use_eig_based_svd": True}),
-    "sweep": (TEBDEngine, {}),  # carries the orthogonality centre along, as ours does
+    # A sweep carries the orthogonality centre along, and its staircase of gates has a smaller error in dt.
+    "SVD sweep": (TEBDEngine, {}),
+    "QR sweep": (QRBasedTEBDEngine, QR),
 }
 
 
@@ -75,12 +77,14 @@ def in_tebd(case, bond, dt, reweight, engine, infinite=False):
         model = lindblad_model(case, weights, infinite)
         up, down = weights * [[1, 0, 0, 1], [1, 0, 0, -1]] / np.hypot(1, 1 / reweight)
         neel = [up, down] * (model.lat.N_sites // 2)
-        psi = tenpy.MPS.from_product_state(model.lat.mps_sites(), neel, model.lat.bc_MPS, unit_cell_width=len(neel))
+        psi = tenpy.MPS.from_product_state(
+            model.lat.mps_sites(), neel, model.lat.bc_MPS, unit_cell_width=len(neel)
+        )
         kind, options = TEBD[engine]
         tebd = kind(psi, model, {"trunc_params": {"chi_max": bond, "svd_min": 1e-7}, **options})
         tebd.calc_U(2, dt, type_evo="imag")
         for _ in TIMES:
-            if engine == "sweep":
+            if engine.endswith("sweep"):
                 tebd.update_imag(steps, call_canonical_form=False)
             else:
                 tebd.evolve(steps, dt)
