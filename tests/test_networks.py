@@ -247,3 +247,29 @@ def test_idle_bonds_do_not_dilute_the_warning():
     with pytest.warns(ur.TruncationWarning, match="worst bond"):
         mean = run(wall, engine=ur.MPS(3), observables=[], trajectories=1).mean
     assert mean["discarded_weight"] / 199 < 1e-3 < mean["worst_bond_weight"] <= mean["discarded_weight"]
+
+
+def polarised_echo(polarisation):
+    """Return kicked spins with distant couplings, which start from (1 + εZ)/2 on one and 1/2 on the rest."""
+    kick = np.cos(0.25) * np.eye(2) - 1j * np.sin(0.25) * np.array([[0, 1], [1, 0]])
+    zz = np.diag(np.exp(0.25j * np.pi * np.array([1, -1, -1, 1])))
+    pairs = [(0, 4), (1, 5), (2, 6), (3, 7), (0, 1), (2, 3), (4, 6), (5, 7), (3, 4)]
+    step = [(kick, site) for site in range(8)] + [(zz, pair) for pair in pairs]
+    start = [np.eye(2) / 2] * 8
+    start[3] = np.diag([1 + polarisation, 1 - polarisation]) / 2
+    return ur.Circuit(8, 6 * step, initial=start)
+
+
+def test_the_identity_does_not_hide_the_loss_of_a_faint_signal():
+    echo = polarised_echo(0.03)
+    exact = run(echo, engine=ur.DensityMatrix(), observables="Z").mean["Z"]
+    with pytest.warns(ur.TruncationWarning, match="the start is the identity.*larger max_bond.*method='svd'"):
+        mean = run(echo, engine=ur.MPO(16), observables="Z").mean
+    assert mean["worst_bond_weight"] < 1e-3
+    assert abs(mean["Z"] - exact).max() > 0.05 * abs(exact).max()
+    # A bond that holds everything gives no warning, and nor does a start without any signal.
+    np.testing.assert_allclose(
+        run(polarised_echo(0), engine=ur.MPO(4), observables="Z").mean["Z"], 0, atol=1e-12
+    )
+    short = replace(echo, operations=echo.operations[:17])
+    run(short, engine=ur.MPO(16), observables="Z")

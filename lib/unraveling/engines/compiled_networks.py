@@ -1,18 +1,24 @@
 """The settings of the two compiled tensor networks. Their states are in `_fast/networks`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from unraveling import checks
 from unraveling.engines.engine import Engine, Precision, check_precision
-from unraveling.engines.network import Network
+from unraveling.engines.network import DOUBTFUL_WEIGHT, Network
 from unraveling.engines.sampler import Sampler
-from unraveling.engines.starts import operator_bond
+from unraveling.engines.starts import operator_bond, traceless_share
 from unraveling.engines.state import State
-from unraveling.models.mixed import mixed_start
+from unraveling.models.chain import Chain
+from unraveling.models.mixed import Density, mixed_start
 from unraveling.models.model import Model
 from unraveling.schemes.scheme import Scheme
 from unraveling.tensors import largest_bond
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -110,6 +116,30 @@ class MPO(CompiledNetwork):
                 f"the initial state has bond dimension {bond}, so its density matrix needs {bond**2}. "
                 f"Raise max_bond, or compress the state."
             )
+
+    def truncation_warning(self, samples: xr.Dataset, model: Model, steps: int) -> str | None:
+        warning = super().truncation_warning(samples, model, steps) or self._faint_warning(samples, model)
+        short_steps = isinstance(model, Chain) and not (model.periodic or model.general)
+        if warning and self.method == "auto" and not short_steps:
+            # Two χ may then agree on a wrong value, so a larger one is no sufficient test.
+            warning += " Try method='svd' too: after a swap or a large gate it may keep far more."
+        return warning
+
+    def _faint_warning(self, samples: xr.Dataset, model: Model) -> str | None:
+        """In a nearly mixed state the identity holds most of the weight, and hides what the rest loses."""
+        start = mixed_start(model)
+        if not isinstance(start, Density):
+            return None
+        signal = traceless_share(start)
+        weight = float(samples["worst_bond_weight"].isel(time=-1).mean())
+        full = samples["bond_dimension"].max() == self.max_bond < model.dimension ** (model.size // 2 * 2)
+        if not signal or weight <= DOUBTFUL_WEIGHT * signal:
+            return None
+        cure = "a larger max_bond" if full else "a smaller cutoff and precision='double'"
+        return (
+            f"truncation in {self!r} discarded a weight of {weight:.2g} at its worst bond, and all but "
+            f"{signal:.2g} of the start is the identity, so the result may be wrong. Compare it with {cure}."
+        )
 
     def start(self, model: Model, sampler: Sampler) -> State:
         from unraveling._fast.networks.mpo import MPOState

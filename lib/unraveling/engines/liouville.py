@@ -68,7 +68,8 @@ def doubled(tensor: Matrix) -> Reals:
     """Return the real tensor of |ψ⟩⟨ψ| for one of ψ. Its bonds are expanded in the same basis as its site."""
     left, site, right = (basis(n) for n in tensor.shape)
     factors = left.conj(), site.conj(), right, tensor, tensor.conj()
-    return np.einsum("lax,pij,rby,aib,xjy->lpr", *factors, optimize=("greedy", 2**40)).real
+    order = ("greedy", 2**40) if len(left) * len(right) > 1 else False  # a search costs more than a lone site
+    return np.einsum("lax,pij,rby,aib,xjy->lpr", *factors, optimize=order).real
 
 
 def gate_matrices(gates: Operators, dimension: int) -> Reals:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -95,6 +95,14 @@ def operator_tensors(start: Start) -> tuple[list[Reals], float]:
     if isinstance(start, MixedStart):
         return _of_density(start)
     return [liouville.doubled(tensor) for tensor in start], 0.0
+
+
+def traceless_share(start: Density) -> float:
+    """Return the share of tr ρ² that is not the identity's, or 0 if that is only rounding."""
+    tensors, _ = _of_density(start)
+    identity = reduce(np.matmul, [tensor[:, 0] for tensor in tensors]).item()
+    share = 1 - identity**2
+    return share if share > _EMPTY else 0.0
 
 
 @lru_cache(maxsize=1)  # the check has often found them already

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
+from unraveling._fast.jit import kernel
 from unraveling._fast.networks import buffer
+from unraveling._fast.networks.buffer import MPSBuffer
 from unraveling._fast.networks.state import NetworkSnapshot, NetworkState
 from unraveling._fast.pairs import Tiles
+from unraveling.channels.channel import Channel
 from unraveling.channels.operators import Matrix, Reals, Sites
 from unraveling.engines import liouville, starts
 from unraveling.engines.dense import Levels
 from unraveling.engines.network import Network
-from unraveling.models.model import Layer, Model, Operation, operations
+from unraveling.models.model import Layer, Model, Operation, Stage
 from unraveling.seeds import draw_index
 from unraveling.tensors import Tensor, Tensors, contracted
 
@@ -47,12 +50,26 @@ class MPOState(NetworkState):
         for known, packed in self._recent:
             if known is layer:
                 return packed
-        found = sorted((op for op, _ in operations(layer, self.size)), key=lambda op: op.sites)
-        levels = self.buffer.d ** max((len(op.sites) for op in found), default=0)
-        matrices = np.zeros((len(found), levels, levels), self.buffer.entries.dtype)
-        for corner, matrix in zip(matrices, map(self._matrix, found), strict=True):
+        gates = dict(zip(layer.supports, layer.gates, strict=True))
+        if layer.noise:
+            idle = set(range(self.size)).difference(*gates)
+            gates |= {(site,): np.eye(self.dimension) for site in idle}
+        distinct: list[Reals] = []
+        indices: dict[Hashable, int] = {}  # most tiles of a chain are alike, and share a matrix
+        tiles = []
+        for sites in sorted(gates):
+            channels = tuple(layer.noise.channels[site] for site in sites) if layer.noise else ()
+            key = gates[sites].tobytes(), channels
+            if key not in indices:
+                indices[key] = len(distinct)
+                stages = [Stage(Channel([gates[sites]]), tuple(range(len(sites))))]
+                stages += [Stage(channel, (leg,)) for leg, channel in enumerate(channels)]
+                distinct.append(self._matrix(Operation(sites, tuple(stages))))
+            tiles.append((sites[0], len(sites), indices[key]))
+        levels = max(map(len, distinct), default=1)
+        matrices = np.zeros((len(distinct), levels, levels), self.buffer.entries.dtype)
+        for corner, matrix in zip(matrices, distinct, strict=True):
             corner[: len(matrix), : len(matrix)] = matrix
-        tiles = [(op.sites[0], len(op.sites), k) for k, op in enumerate(found)]
         packed = np.array(tiles, np.int64).reshape(-1, 3), matrices
         self._recent.append((layer, packed))
         return packed
@@ -86,13 +103,17 @@ class MPOSnapshot(NetworkSnapshot):
     def __init__(self, state: MPOState) -> None:
         super().__init__(state)
         self.dimension = state.dimension
-        self.unweighted = [tensor / state.weights[:, None] for tensor in state.tensors]
-        traced = [np.sqrt(self.dimension) * tensor[:, 0] for tensor in self.unweighted]  # (left, right)
-        self.left, self.norms = _partial_products(traced)
-        from_the_right, _ = _partial_products([matrix.T for matrix in reversed(traced)])
-        self.right = from_the_right[::-1]
+        self.left, norms = _traced(state.buffer, False)
+        self.right, _ = _traced(state.buffer, True)
+        if not norms.all():
+            raise ValueError("truncation has removed the whole trace of ρ. Raise max_bond.")
+        self.norms = np.sqrt(self.dimension) * norms
         trace = self.left[-1][0] * np.exp(np.log(self.norms).sum() + state.buffer.log_norm[0])
         self.trace_drift = float(trace - 1)
+
+    @cached_property
+    def unweighted(self) -> list[Tensor]:
+        return [tensor / self.state.weights[:, None] for tensor in self.state.tensors]
 
     @cached_property
     def canonical(self) -> NetworkState:
@@ -105,11 +126,8 @@ class MPOSnapshot(NetworkSnapshot):
 
     def on_neighbours(self, operator: Matrix, supports: Sequence[Sites]) -> Matrix:
         def coefficients(sites: Sites) -> Reals:
-            theta = self.left[sites[0]]  # (sites so far, bond)
-            for site in sites:
-                left, _, right = self.unweighted[site].shape
-                theta = (theta @ self.unweighted[site].reshape(left, -1)).reshape(-1, right)
-            return theta @ self.right[sites[-1] + 1]
+            left, right = self.left[sites[0]], self.right[sites[-1] + 1]
+            return _between(self.state.buffer, self.state.weights, left, right, sites[0], len(sites))
 
         return liouville.expectations(operator, map(coefficients, supports), self.dimension)
 
@@ -159,15 +177,36 @@ class MPOSnapshot(NetworkSnapshot):
         return tensors
 
 
-def _partial_products(matrices: list[Tensor]) -> tuple[list[Reals], list[float]]:
-    """Return the products of the first 0, 1, … matrices as unit vectors, and the norms divided out."""
-    products = [np.ones(1)]
-    norms = []
-    for matrix in matrices:
-        product = products[-1] @ matrix
-        norm = float(np.linalg.norm(product))
-        if not norm:
-            raise ValueError("truncation has removed the whole trace of ρ. Raise max_bond.")
-        products.append(product / norm)
-        norms.append(norm)
-    return products, norms
+@kernel
+def _traced(mps: MPSBuffer, backward: bool) -> tuple[list[Reals], Reals]:
+    """Return the trace over one side of each bond as a unit vector, and the norms divided out."""
+    size = len(mps.offsets)
+    vectors = [np.ones(1)]
+    norms = np.zeros(size)
+    for k in range(size):
+        site = size - 1 - k if backward else k
+        matrix = buffer.tensor(mps, site)[:, 0]  # only the identity has a trace
+        if backward:
+            matrix = matrix.T
+        known = vectors[-1]
+        vector = np.zeros(matrix.shape[1])
+        for i, j in np.ndindex(matrix.shape):
+            vector[j] += known[i] * matrix[i, j]
+        norms[site] = np.sum(vector * vector) ** 0.5
+        vectors.append(vector / norms[site] if norms[site] else vector)
+    return (vectors[::-1] if backward else vectors), norms
+
+
+@kernel
+def _between(mps: MPSBuffer, weights: Reals, left: Reals, right: Reals, first: int, width: int) -> Reals:
+    """Return the unweighted coefficients of adjacent sites, between two environments."""
+    theta = left.reshape(1, -1)  # (sites so far, bond)
+    for site in range(first, first + width):
+        tensor = buffer.tensor(mps, site)
+        grown = np.zeros((len(theta), mps.d, tensor.shape[2]))
+        for string, bond, p in np.ndindex(len(theta), len(tensor), mps.d):
+            factor = theta[string, bond] / weights[p]
+            for k in range(tensor.shape[2]):
+                grown[string, p, k] += factor * tensor[bond, p, k]
+        theta = grown.reshape(-1, tensor.shape[2])
+    return theta @ right
