@@ -13,12 +13,13 @@ import numpy as np
 from unraveling import checks
 from unraveling.engines.engine import Engine
 from unraveling.engines.windows.layout import Window, windows_of
+from unraveling.engines.windows.snapshot import WindowSnapshot
 from unraveling.models.chain import Chain
 from unraveling.models.model import Layer, Model, Operation, Step, bonds
 from unraveling.observables.windowed import Windowed
 
 MOST_MEANS = 4**8  # in one window
-_KEPT_LAYERS = 8  # a chain without a drive repeats fewer
+_KEPT_BYTES = 2**26  # of transfer matrices, of which a driven chain has new ones in each step
 
 
 class Prepared(NamedTuple):
@@ -45,18 +46,26 @@ class WindowPlan:
             raise ValueError(f"Windowed {obstacle} Record {next(iter(self.observables))!r} without it.")
         if self._means_in_a_window > MOST_MEANS:
             raise ValueError(
-                f"a window of width {max(self.widths)} has {self._means_in_a_window:,} strings, and the limit "
-                f"is {MOST_MEANS:,}. Lower width."
+                f"a window of width {max(self.widths)} has {self._means_in_a_window:,} strings, and the "
+                f"limit is {MOST_MEANS:,}. Lower width."
             )
 
+    def blank_snapshot(self, name: str) -> WindowSnapshot:
+        """Return the windows that an observable meets at a recorded time, with no values in them."""
+        windows = windows_of(self.resting, self.model, self.observables[name].width, self.dtype)
+        letters = self.model.dimension**2
+        blank = {sites: np.broadcast_to(0.0, [letters] * len(sites)) for sites, _ in windows}
+        return WindowSnapshot(name, blank, self.model)
+
     def prepared(self, layer: Layer) -> Prepared:
-        known = self._recent.pop(id(layer), None)
+        known = self._recent.get(id(layer))
         if known is None:
             windows = {width: windows_of(layer, self.model, width, self.dtype) for width in self.widths}
             known = Prepared(layer, windows, self._for_engine(layer))
-        self._recent[id(layer)] = known
-        if len(self._recent) > _KEPT_LAYERS:
-            del self._recent[next(iter(self._recent))]
+            layer_bytes = 4 * self.model.size * self.model.dimension**8
+            if len(self._recent) > max(8, _KEPT_BYTES // layer_bytes):
+                self._recent.clear()
+            self._recent[id(layer)] = known
         return known
 
     def _for_engine(self, layer: Layer) -> tuple[Layer | Operation, ...]:
@@ -82,7 +91,7 @@ class WindowPlan:
 
     @property
     def memory(self) -> int:
-        """The bytes of the windows: what is read, and each estimate before a layer, after it and on a copy."""
+        """The bytes of what is read, and of each estimate before a layer, after it and on a copy."""
         copies = 1 + 3 * len(self.observables)
         return copies * self.model.size * self._means_in_a_window * np.dtype(self.dtype).itemsize
 
