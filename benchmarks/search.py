@@ -95,7 +95,12 @@ def deterministic(case, kept):
     engines = [{"engine": "SVD"}, {"engine": "QR"}]
     sweeps = [{"engine": "SVD sweep", "dt": 0.2}, {"engine": "QR sweep", "dt": 0.2}]
     infinite = "TeNPy: vectorised infinite TEBD"
+    coarser = {"bond": 3 * case.reference_bond // 4, "dt": 0.05, "reweight": 2}
     searches = {
+        "reference": lambda name: {
+            "settings": coarser,
+            "moves": round(trial(case, "ours: MPO", coarser).error, 4),
+        },
         "ours: MPO": lambda name: network(case, name, first, REWEIGHTS, steps),
         "ours: MPO in double precision": lambda name: kept["ours: MPO"],
         "ours: MPO without reweighting": lambda name: network(case, name, first | {"reweight": 1}),

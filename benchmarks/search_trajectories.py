@@ -14,7 +14,7 @@ STEPS = 0.2, 0.1, 0.05
 COUNTS = {8: 64, 16: 64, 32: 64, 64: 16, 128: 5}  # trajectories at each χ
 # χ and the relaxation, from pilots of 12 to 24 trajectories. The timed run checks them.
 WINDOWS = {
-    "dephasing-0.05": (16, 2),
+    "dephasing-0.05": (32, 2),
     "dephasing-0.15": (8, 1),
     "dephasing-0.3": (4, 1),
     "damping-0.3": (8, 1),
