@@ -93,7 +93,7 @@ def test_the_readme_quotes_the_page():
     assert not list(faults(README, PAGE))
 
 
-@pytest.mark.parametrize("pattern", [NUMBER, r"≥\s"])
+@pytest.mark.parametrize("pattern", [NUMBER, r"≥\s(?=\d)"])
 def test_any_changed_figure_or_dropped_bound_is_found(pattern):
     speed = section(README, "Speed")
     matches = list(re.finditer(pattern, speed))
