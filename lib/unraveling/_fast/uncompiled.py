@@ -18,7 +18,6 @@ from unraveling._fast import blas, jit, pairs, sampling
 from unraveling._fast.networks import buffer, truncation
 from unraveling.channels.operators import Matrix, Operators, Reals
 from unraveling.engines.sampler import Sampler
-from unraveling.seeds import draw_index
 from unraveling.tensors import Tensor
 
 # Other kernels, such as those of the I3 of a large state, are compiled as always.
@@ -78,17 +77,26 @@ def _reference(number: Any) -> Any:
 def _follow(address: int, kraus: Operators, rho: Matrix) -> Operators:
     if address > 0:  # a rule that was compiled before this run
         return jit.follow.call_compiled(address, kraus, rho)
-    kraus = kraus.copy()
-    if address:
-        jit.Rule.by_address[address].function(kraus, rho)
-    return kraus
+    if not address:
+        return kraus.copy()
+    kraus = kraus.astype(object)  # one at a time, Python's numbers are twice as quick as NumPy's
+    jit.Rule.by_address[address].function(kraus, rho.astype(object))
+    return kraus.astype(complex)
 
 
 def _draw(address: int, kraus: Operators, rho: Matrix, uniform: float) -> Matrix:
-    kraus = _follow(address, kraus, rho / rho.trace().real)
-    p = np.vecdot(kraus, kraus @ rho).real.sum(axis=1)
-    outcome = draw_index(p, uniform)
-    return kraus[outcome] / p[outcome] ** 0.5
+    trace = rho.trace().real
+    kraus = _follow(address, kraus, rho / trace)
+    remaining = uniform * trace
+    for K in kraus:
+        p = np.vdot(K, K @ rho).real
+        if p > 0:  # if rounding leaves a remainder, the last possible outcome has it
+            drawn = K, p
+            remaining -= p
+            if remaining < 0:
+                break
+    K, p = drawn
+    return K / p**0.5
 
 
 def _write(mps: buffer.MPSBuffer, site: int, matrix: Tensor, transposed: bool) -> None:

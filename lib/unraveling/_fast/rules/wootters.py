@@ -1,6 +1,6 @@
 """The rotations of the heuristic's closed form."""
 
-import numpy as np
+import math
 
 from unraveling._fast.jit import rule
 from unraveling.channels.operators import Matrix, Operators
@@ -25,10 +25,10 @@ def equalize(kraus: Operators, rho: Matrix) -> None:
         first = sum(deficits[a:])
         other = -deficits[a]
         coupling = excess(0, a, c)
-        axis = np.arctan2(coupling, (first - other) / 2)
-        opening = np.arctan2(np.sqrt(coupling**2 - first * other), (first + other) / 2)
-        cos = np.cos((axis + opening) / 2)
-        sin = np.sin((axis + opening) / 2)
+        axis = math.atan2(coupling, (first - other) / 2)
+        opening = math.atan2(math.sqrt(coupling**2 - first * other), (first + other) / 2)
+        cos = math.cos((axis + opening) / 2)
+        sin = math.sin((axis + opening) / 2)
         for i in range(2):
             for j in range(2):
                 x, y = kraus[0, i, j], kraus[a, i, j]
