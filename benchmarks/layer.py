@@ -1,9 +1,5 @@
 """One noisy layer of a random circuit on a ring, beside Qiskit Aer and qulacs."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 
 import numpy as np
@@ -85,19 +81,6 @@ def compare(size, channel, precision):
     row(size, channel, precision, 1e3 * ours, 1e3 * same, *others, best["ours"] / best["pass"])
 
 
-def compile_times():
-    code = """
-import unraveling as ur
-for noise in ur.dephasing(0.1), ur.depolarizing(0.1):
-    ur.simulate(ur.RandomCircuit(12, noise, 2, periodic=True), trajectories=1, progress=False)
-"""
-    header("A new process, until two small circuits are done", "first run, compiling (s)", "later runs (s)")
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)
-        row(*race({"first": start, "later": start}, rounds=1).values())
-
-
 def main():
     times = "ours (ms)", "Aer (ms)"
     ratios = "Aer ÷ ours", "Aer with Pauli gates ÷ ours", "qulacs ÷ ours", "ours ÷ one pass"
@@ -106,7 +89,6 @@ def main():
         for channel in CHANNELS:
             for precision in "double", "single":
                 compare(size, channel, precision)
-    compile_times()
 
 
 if __name__ == "__main__":
