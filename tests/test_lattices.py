@@ -188,7 +188,7 @@ def test_what_swaps_discard_is_reported_and_checked():
         result = run(chain, engine=ur.MPS(8), observables="Z", trajectories=1)
     true = result.mean["Z"] - run(chain, observables="Z", trajectories=1).mean["Z"]
     measured = ur.check(result, workers=1).errors["Z"].sel(error="truncation")
-    np.testing.assert_allclose(measured, true, atol=1e-9)
+    np.testing.assert_allclose(measured, true, atol=np.finfo(float).eps ** 0.5)  # of a Cholesky QR
     assert abs(true).max() > 1e-4
 
 
