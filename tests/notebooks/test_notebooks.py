@@ -38,7 +38,7 @@ def test_a_notebook_reads_well_in_jupyterlab(path):
         tags = set(cell.metadata.get("tags", []))
         folded = cell.metadata.get("jupyter", {}).get("source_hidden", False)
         assert folded == bool(tags & {"hide-input", "remove-input"}), cell.source
-        only_myst = r"\{[a-z:]+\}`|```\{|^\([\w-]+\)=$|\\(tr|id)\b|nb\.glue\("
+        only_myst = r"(?<!`)\{[a-z:]+\}`|```\{|^\([\w-]+\)=$|\\(tr|id)\b|nb\.glue\("
         assert not re.search(only_myst, cell.source, re.M), cell.source
 
 
