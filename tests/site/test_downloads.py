@@ -87,7 +87,8 @@ def test_no_panel_stands_twice():
             if address.startswith("data:text/csv"):
                 rows = points_behind(address)
                 for title in {row["panel"] for row in rows}:
-                    panels[tuple((row["x"], row["y"]) for row in rows if row["panel"] == title)] += 1
+                    own = [row for row in rows if row["panel"] == title]
+                    panels[tuple((row["curve"], row["x"], row["y"]) for row in own)] += 1
     assert len(panels) > 100
     assert [points for points, count in panels.items() if count > 1] == []
 

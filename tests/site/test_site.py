@@ -47,7 +47,8 @@ def test_no_output_is_a_light_box_in_the_dark(name, visit):
     backgrounds = page.locator(".cell_output :is(.text_html, img)").evaluate_all(
         "all => all.map(output => getComputedStyle(output).backgroundColor)"
     )
-    assert set(backgrounds) == {"rgba(0, 0, 0, 0)"}
+    assert backgrounds or name == "notebooks/extending"  # whose outputs are all text
+    assert set(backgrounds) <= {"rgba(0, 0, 0, 0)"}
 
 
 @desktop
