@@ -67,6 +67,12 @@ def test_any_layers_in_any_order(size):
     assert_follows_the_plain_path(Given(size, [random_layer(rng, size) for _ in range(25)]))
 
 
+@pytest.mark.parametrize("size", [8, 11, 14, 15])
+def test_blocks_that_a_projector_empties_may_be_skipped(size):
+    rng = np.random.default_rng(size)
+    assert_follows_the_plain_path(Given(size, [random_layer(rng, size) for _ in range(25)]), "conventional")
+
+
 def test_a_state_of_many_blocks_and_chunks():
     rng = np.random.default_rng(0)
     size = 17

@@ -112,8 +112,27 @@ def _sweep_half(
     factors = np.empty(len(amplitudes), state.dtype)
     for k in range(len(factors)):
         factors[k] = squared(amplitudes[k])
+    blocks = _surviving(blocks, factors, 1 << lane_bits)
     rounded = matrices.astype(like.dtype)
     return sites, sweep(state, blocks, inside, exchanged, before, rounded, forms, after, factors)
+
+
+@inlined
+def _surviving(blocks: Integers, factors: Reals, lanes: int) -> Integers:
+    """Return the blocks that no pending projector will empty, and move their `factors` to the front.
+
+    The others may fall behind, since they are multiplied by 0 before anything reads them.
+    """
+    count = 0
+    for b in range(len(blocks)):
+        weight = 0.0
+        for lane in range(lanes):
+            weight += factors[b * lanes + lane]
+            factors[count * lanes + lane] = factors[b * lanes + lane]
+        if weight > 0:
+            blocks[count] = blocks[b]
+            count += 1
+    return blocks[:count]
 
 
 @inlined
