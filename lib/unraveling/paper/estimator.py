@@ -46,7 +46,7 @@ def _bias(data: Sweep, size: int, phase: str, index: float) -> Bias:
     differences = []
     error_bars = []
     for system, scheme in product(large.NAMES, SCHEMES):
-        point = {"scheme": scheme, "size": size, "rate": large.rates(system, scheme)[PHASES[phase]]}
+        point = {"scheme": scheme, "size": size, "rate": large.planned_rates(system, scheme)[PHASES[phase]]}
         both_ways = data.samples.sel(point).sel(system=system)
         differences += (both_ways[f"{name}_lanczos"] - both_ways[name]).values.ravel().tolist()
         fitted = shipped(large.NAMES[system]).samples[name].sel(point)

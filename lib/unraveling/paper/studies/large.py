@@ -24,16 +24,23 @@ _RATES = {
     "circuit": ([0.14, 0.16, 0.18, 0.2, 0.22, 0.24], [0.07, 0.08, 0.09, 0.11, 0.12, 0.14]),
     "chain": ([0.16, 0.18, 0.2, 0.22, 0.24, 0.28], [0.075, 0.09, 0.105, 0.12, 0.15, 0.18]),
 }
+# Added once the data showed that some Rényi indices cross too near the highest planned rate to be located.
+_FURTHER_RATES = {("circuit", "conventional"): [0.28], ("circuit", "heuristic"): [0.16]}
 DAMPING_RATES = {
     "conventional": [0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3],
     "heuristic": [0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5],
 }
 
 
-def rates(system: str, scheme: str) -> list[float]:
-    """Return six dephasing rates about the crossings of all four Rényi indices, for "circuit" or "chain"."""
+def planned_rates(system: str, scheme: str) -> list[float]:
+    """Return the six dephasing rates that were fixed before the runs, for "circuit" or "chain"."""
     conventional, optimized = _RATES[system]
     return conventional if scheme == "conventional" else optimized
+
+
+def rates(system: str, scheme: str) -> list[float]:
+    """Return all rates that are run, about the crossings of the four Rényi indices."""
+    return planned_rates(system, scheme) + _FURTHER_RATES.get((system, scheme), [])
 
 
 def own_seed(scheme: str, size: int, rate: float) -> int:
@@ -97,7 +104,7 @@ def damped_chains(profile: str) -> Study:
 
 
 def estimator(profile: str) -> Study:
-    """I3 of the same states, exact and estimated, at the least and the greatest rate of each sweep."""
+    """I3 of the same states, exact and estimated, at each sweep's least and greatest planned rate."""
 
     def times(system: str, size: int) -> list[int]:
         if system == "circuit":
@@ -121,7 +128,7 @@ def estimator(profile: str) -> Study:
         sizes = list(counts)
         if (system, scheme) == ("chain", "spin-model"):
             sizes = [size for size in sizes if size < 24]
-        least, *_, greatest = rates(system, scheme)
+        least, *_, greatest = planned_rates(system, scheme)
         grid.append({"system": system, "scheme": scheme, "size": sizes, "rate": [least, greatest]})
     return Study(
         model,
