@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import unraveling as ur
 from unraveling.analysis import collapse
 from unraveling.paper import claims, limits, thresholds
 from unraveling.paper.published import Estimate
@@ -74,3 +75,20 @@ def test_a_threshold_that_differs_says_whether_the_sizes_explain_it(published, l
     table, limits = {1: {"heuristic": Estimate(published, 0.001)}}, {1: {"heuristic": limit}}
     (claim,) = claims.threshold_claims("", found, table, limits=limits)
     assert (claim.verdict, reason in claim.reason) == ("differs", True)
+
+
+@pytest.mark.parametrize(("even", "blamed"), [(0.101, True), (0.105, False)])
+def test_the_depth_is_blamed_only_if_even_depths_agree(even, blamed):
+    fit = SimpleNamespace(critical_rate=0.11, critical_rate_error=0.001)
+    found = {1: {"heuristic": thresholds.Threshold({16: fit}, like_for_like=True)}}
+    table, even_depths = ({1: {"heuristic": Estimate(value, 0.001)}} for value in (0.1, even))
+    (claim,) = claims.threshold_claims("", found, table, even_depths=even_depths)
+    assert (claim.verdict, "even depths" in claim.reason) == ("differs", blamed)
+
+
+@pytest.mark.parametrize(("size", "straddled"), [(16, [0, 4]), (20, [2, 2]), (24, [0, 4])])
+def test_the_gates_of_an_even_depth_straddle_all_cuts(size, straddled):
+    steps = ur.RandomCircuit(size, ur.dephasing(0.1), depth=2).steps(np.random.default_rng(0))
+    quarter = size // 4
+    rows = [step.layers[0].supports for step in steps]
+    assert [sum(a // quarter != b // quarter for a, b in row) for row in rows] == straddled

@@ -15,7 +15,14 @@ from unraveling.paper.models import CHANNELS
 from unraveling.paper.onsets import Onset
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import shipped, standard_error
-from unraveling.paper.thresholds import ByIndex, Threshold, Thresholds, index_name, shipped_thresholds
+from unraveling.paper.thresholds import (
+    ByIndex,
+    Threshold,
+    Thresholds,
+    across_all_cuts,
+    index_name,
+    shipped_thresholds,
+)
 from unraveling.plotting.looks import LOOKS
 from unraveling.schemes import spin_model
 
@@ -81,8 +88,9 @@ def threshold_claims(
     within: float = WITHIN,
     coarser: float = COARSER,
     limits: ByIndex | None = None,
+    even_depths: ByIndex | None = None,
 ) -> Iterator[Claim]:
-    """Judge a published `table` of thresholds. The `limits` of large sizes only explain a difference."""
+    """Judge a published `table` of thresholds. Our `limits` and `even_depths` only explain a difference."""
     for scheme, index in product(table[1], table):
         threshold = found[index][scheme]
         ours = threshold.estimate()
@@ -98,7 +106,12 @@ def threshold_claims(
             claim = claim._replace(distance=None, reason=_too_coarse(threshold, theirs), evidence="more-data")
         elif verdict == "differs":
             limit = limits[index].get(scheme) if limits else None
-            claim = claim._replace(reason=_drifting(threshold, limit, theirs, within), evidence="other-fits")
+            at_even_depths = even_depths[index].get(scheme) if even_depths else None
+            if judge(at_even_depths, theirs, within, coarser)[1] == "reproduced":
+                reason = "it agrees if we measure at even depths alone"
+            else:
+                reason = _drifting(threshold, limit, theirs, within)
+            claim = claim._replace(reason=reason, evidence="other-fits")
         yield claim
 
 
@@ -106,7 +119,7 @@ def _too_coarse(threshold: Threshold, theirs: Estimate) -> str:
     """Say why a threshold is not resolved."""
     ours = threshold.estimate()
     if ours is None:
-        return "too few trajectories to locate a crossing"
+        return "no crossing stands out from the scatter"
     if threshold.like_for_like:
         return f"our error is {ours.error / theirs.error:.1f} times the paper's"
     return "L = 24 is lacking, and smaller sizes drift"
@@ -232,11 +245,11 @@ def _cost_claim(ratio: Estimate, within: float) -> Claim:
 def ledger(within: float = WITHIN, coarser: float = COARSER) -> Iterator[Claim]:
     """Yield every claim with its verdict, in the order of the book."""
     yield from spin_model_claims(within)
-    for topic, name, table in [
-        ("random circuits", "random-circuits", published.RANDOM_CIRCUIT),
-        ("Ising chain", "ising-chains", published.ISING_CHAIN),
+    for topic, name, table, even_depths in [
+        ("random circuits", "random-circuits", published.RANDOM_CIRCUIT, across_all_cuts()),
+        ("Ising chain", "ising-chains", published.ISING_CHAIN, None),
     ]:
         found = shipped_thresholds(name)
-        yield from threshold_claims(topic, found, table, within, coarser, shipped_limits(name))
+        yield from threshold_claims(topic, found, table, within, coarser, shipped_limits(name), even_depths)
     yield from saturation_claims()
     yield from mpo_claims(within)

@@ -26,6 +26,13 @@ _RATES = {
 }
 # Added once the data showed that some Rényi indices cross too near the highest planned rate to be located.
 _FURTHER_RATES = {("circuit", "conventional"): [0.28], ("circuit", "heuristic"): [0.16]}
+# Trajectories by size. The smaller sizes cost little, and their errors count as much as those of L = 24.
+_CIRCUIT_COUNTS = {
+    "conventional": {16: 512, 20: 128, 24: 48},
+    "spin-model": {16: 128, 20: 32, 24: 32},
+    "heuristic": {16: 256, 20: 64, 24: 32},
+}
+_CHAIN_COUNTS = {16: 64, 20: 16, 24: 16}
 DAMPING_RATES = {
     "conventional": [0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3],
     "heuristic": [0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5],
@@ -56,7 +63,7 @@ def circuits(profile: str) -> Study:
         engine=StateVector("single"),
         observables=ESTIMATED,
         times=lambda size: circuit_snapshots(size, 8),
-        trajectories=lambda size: _count(profile, size, 32),
+        trajectories=lambda scheme, size: _count(profile, _CIRCUIT_COUNTS[scheme], size),
         seed=own_seed,
     )
 
@@ -69,7 +76,7 @@ def chains(profile: str) -> Study:
         engine=StateVector("single"),
         observables=ESTIMATED,
         times=lambda size: chain_snapshots(size, 6),
-        trajectories=lambda size: _count(profile, size, 16),
+        trajectories=lambda size: _count(profile, _CHAIN_COUNTS, size),
         seed=own_seed,
     )
 
@@ -79,12 +86,8 @@ def _grid(profile: str, system: str) -> list[dict[str, Any]]:
     return [{"scheme": scheme, "size": sizes, "rate": rates(system, scheme)} for scheme in SCHEMES]
 
 
-def _count(profile: str, size: int, usual: int) -> int:
-    if profile == "quick":
-        return 2
-    if size == 16:  # it costs next to nothing, and its error counts as much as that of L = 24
-        return 4 * usual
-    return usual
+def _count(profile: str, counts: dict[int, int], size: int) -> int:
+    return 2 if profile == "quick" else counts[size]
 
 
 def damped_chains(profile: str) -> Study:

@@ -15,6 +15,7 @@ from unraveling.paper.thresholds.fits import (
 )
 from unraveling.paper.thresholds.sweeps import (
     SYSTEMS,
+    across_all_cuts,
     all_samples,
     at_paper_sizes,
     of,
@@ -31,6 +32,7 @@ __all__ = [
     "ByIndex",
     "Threshold",
     "Thresholds",
+    "across_all_cuts",
     "all_samples",
     "at_paper_sizes",
     "basis",

@@ -1,7 +1,7 @@
 """The thresholds of a sweep. A shipped one is joined by further trajectories at the paper's sizes."""
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import xarray as xr
 
@@ -9,9 +9,9 @@ from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import large
-from unraveling.paper.studies.crossings import INDICES
+from unraveling.paper.studies.crossings import INDICES, SCHEMES
 from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
-from unraveling.paper.thresholds.fits import Threshold, Thresholds, thresholds, try_collapse
+from unraveling.paper.thresholds.fits import ByIndex, Threshold, Thresholds, thresholds, try_collapse
 
 SYSTEMS = {"random-circuits": "circuit", "ising-chains": "chain"}  # the sweeps that `large` continues
 
@@ -73,12 +73,29 @@ def shipped_thresholds(name: str) -> Thresholds:
 
 def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Estimate | None]:
     """Return a threshold, with its bootstrap error, from fits that each change one choice."""
-    found: dict[str, Estimate | None] = {}
-    for label, snapshots in _choices(data, scheme, index).items():
-        means = with_at_least(snapshots.mean("time"), MIN_TRAJECTORIES)
-        fit = try_collapse(means) if means.sizes["size"] > 1 else None
-        found[label] = Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
+    return {label: _fitted(snapshots) for label, snapshots in _choices(data, scheme, index).items()}
+
+
+@cache
+def across_all_cuts() -> ByIndex:
+    """Return the circuits' thresholds from even depths alone, at which the last gates straddle the cuts."""
+    found: dict[float, dict[str, Estimate]] = {index: {} for index in INDICES}
+    for index, scheme in product(INDICES, SCHEMES):
+        snapshots = at_paper_sizes("random-circuits", scheme, index)
+        if snapshots is not None and (estimate := _fitted(_of_parity(snapshots, 0))):
+            found[index][scheme] = estimate
     return found
+
+
+def _of_parity(snapshots: xr.DataArray, parity: int) -> xr.DataArray:
+    """Return a circuit's snapshots after even or odd layers. With odd quarters, the two are alike."""
+    return snapshots.where((snapshots["time"] % 2 == parity) | (snapshots["size"] % 8 != 0))
+
+
+def _fitted(snapshots: xr.DataArray) -> Estimate | None:
+    means = with_at_least(snapshots.mean("time"), MIN_TRAJECTORIES)
+    fit = try_collapse(means) if means.sizes["size"] > 1 else None
+    return Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
 
 
 def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:
@@ -102,10 +119,8 @@ def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:
         for smaller, larger in combinations(sizes, 2):
             choices[f"L = {smaller} and {larger}"] = snapshots.sel(size=[smaller, larger])
     if data.name == "random-circuits":
-        even = snapshots["time"] % 2 == 0
-        either = snapshots["size"] == 20  # there the parity makes no difference
-        choices["gates across all of the cuts"] = snapshots.where(even | either)
-        choices["gates across none of the cuts"] = snapshots.where(~even | either)
+        choices["gates across all of the cuts"] = _of_parity(snapshots, 0)
+        choices["gates across none of the cuts"] = _of_parity(snapshots, 1)
     choices["L ≥ 12"] = from_size(12, all_samples(data))
     return choices
 
