@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import unraveling as ur
 from unraveling.analysis import collapse
 from unraveling.paper import claims, limits, thresholds
+from unraveling.paper.models import random_circuit
 from unraveling.paper.published import Estimate
 
 SIZES, RATES = np.array([8, 12, 16, 20, 24])[:, None, None], np.linspace(0.07, 0.14, 8)[:, None]
@@ -88,7 +88,7 @@ def test_the_depth_is_blamed_only_if_even_depths_agree(even, blamed):
 
 @pytest.mark.parametrize(("size", "straddled"), [(16, [0, 4]), (20, [2, 2]), (24, [0, 4])])
 def test_the_gates_of_an_even_depth_straddle_all_cuts(size, straddled):
-    steps = ur.RandomCircuit(size, ur.dephasing(0.1), depth=2).steps(np.random.default_rng(0))
+    steps = random_circuit(size, 0.1, depth=2).steps(np.random.default_rng(0))
     quarter = size // 4
     rows = [step.layers[0].supports for step in steps]
     assert [sum(a // quarter != b // quarter for a, b in row) for row in rows] == straddled
