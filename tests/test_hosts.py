@@ -22,7 +22,7 @@ from unraveling._fast import pairs
 from unraveling.runs.job import Job
 from unraveling.runs.parallel import memory, resources
 from unraveling.runs.parallel.pool import Pool
-from unraveling.runs.parallel.threads import one_blas_thread
+from unraveling.threads import one_blas_thread
 
 GIB = 2**30
 

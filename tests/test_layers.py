@@ -9,7 +9,7 @@ from pathlib import Path
 import unraveling
 
 ROOT = Path(unraveling.__file__).parent
-TOOLS = ["arithmetic", "foreign", "checks", "seeds", "tensors"]
+TOOLS = ["arithmetic", "foreign", "checks", "seeds", "tensors", "threads"]
 METHOD = ["channels", "interop", "models", "schemes", "trajectory", "observables", "engines"]
 LAYERS = [*TOOLS, *METHOD, "_fast", "plotting", "runs", "analysis", "paper", "cli"]
 FILES = {

@@ -7,11 +7,13 @@ from dataclasses import replace
 import cloudpickle
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import unraveling as ur
 from support import LOWER, Z, assert_within_errors, random_hermitian, run
 from unraveling.engines.windows.estimate import advanced
 from unraveling.engines.windows.layout import Window
+from unraveling.models.model import Joint
 from unraveling.paper.models import ising_chain
 
 pytestmark = pytest.mark.filterwarnings(
@@ -75,6 +77,15 @@ def test_under_blocks_the_mean_is_that_of_their_own_channels(periodic, m, engine
     assert result.sem["windowed Y"].mean() < 0.75 * result.sem["Y"].mean()
     assert np.allclose(plain.samples["Y"], result.samples["Y"][:1])
     assert np.allclose(whole.samples["Y"], exact)
+
+
+def test_a_blocks_channels_do_not_depend_on_the_threads_of_who_asks_first():
+    def kraus(threads):
+        with threadpool_limits(threads):
+            steps = ur.Block(m=2, span=0.4).regroup(chain(6, time=0.4, periodic=True)).steps(None)
+        return next(layer for layer in steps[-1].layers if isinstance(layer, Joint)).stages[0].channel.kraus
+
+    np.testing.assert_array_equal(kraus(1), kraus(2))
 
 
 def test_a_block_must_fit_a_window():

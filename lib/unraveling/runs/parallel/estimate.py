@@ -11,8 +11,8 @@ from unraveling.models.random_circuit import RandomCircuit
 from unraveling.runs.job import Job
 from unraveling.runs.parallel.memory import free_memory
 from unraveling.runs.parallel.schedule import Stopped
-from unraveling.runs.parallel.threads import one_blas_thread
 from unraveling.runs.point import Point
+from unraveling.threads import one_blas_thread
 
 TRIAL_SECONDS = 3.0
 ALL_TRIALS_SECONDS = 20.0

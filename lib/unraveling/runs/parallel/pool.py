@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from unraveling.runs.parallel.threads import ONE_THREAD
+from unraveling.threads import ONE_THREAD
 
 IDLE_SECONDS = 300  # after which a worker ends, until there is work again
 _IMPORTER = os.getpid()

@@ -17,11 +17,11 @@ from unraveling.runs.parallel.resources import (
     check_trajectories,
     fitting_workers,
 )
-from unraveling.runs.parallel.threads import one_blas_thread
 from unraveling.runs.parallel.workers import Workers
 from unraveling.runs.point import Point
 from unraveling.runs.progress import Progress, announce_compiling
 from unraveling.runs.store.folder import Store
+from unraveling.threads import one_blas_thread
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of sending, short enough for a lively progress bar
 SAVE_SECONDS = 3.0, 10.0  # between saves: the least, and the most when saving is slow

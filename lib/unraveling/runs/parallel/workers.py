@@ -10,7 +10,7 @@ from typing import Any
 from unraveling.runs.job import Job, Record
 from unraveling.runs.parallel.pool import Pool
 from unraveling.runs.parallel.resources import check_memory
-from unraveling.runs.parallel.threads import one_blas_thread
+from unraveling.threads import one_blas_thread
 
 _RESTARTS = 3
 

@@ -24,6 +24,7 @@ from unraveling.schemes.blocks import descent, diamonds, register, windows
 from unraveling.schemes.heuristic import Heuristic
 from unraveling.schemes.scheme import CompiledRule, Scheme
 from unraveling.seeds import draw_index
+from unraveling.threads import one_blas_thread
 
 MOST_LEVELS = 81  # of a block
 
@@ -179,6 +180,7 @@ class _Regrouped(Model):
         return self._fixed
 
     @cached_property
+    @one_blas_thread()  # a check may ask before the run does, and the last bits decide between tied optima
     def _fixed(self) -> list[Step]:
         if isinstance(self.model, Chain):
             return list(windows.regrouped(self.model, self.m, self.span))
