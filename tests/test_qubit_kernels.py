@@ -111,6 +111,20 @@ def test_gates_whose_small_entries_a_sweep_might_divide_by(angle, nearby):
     assert_follows_the_plain_path(Given(size, layers), "conventional")
 
 
+@pytest.mark.parametrize("angle", [1e-6, 1e-2, 1])
+@pytest.mark.parametrize("lopsided", [0, 1e-15, 1e-9])
+def test_gates_that_treat_their_sites_alike_or_nearly(angle, lopsided):
+    size = 16
+    rng = np.random.default_rng(0)
+    generators = rng.normal(size=(size // 2, 4, 4)) + 1j * rng.normal(size=(size // 2, 4, 4))
+    generators += generators.conj().mT
+    swap = np.eye(4)[[0, 2, 1, 3]]
+    gates = expm(1j * (angle * (generators + swap @ generators @ swap) + lopsided * generators))
+    dephased = noise(ur.dephasing(0.1), size)
+    layers = [ur.Layer(bonds(size, periodic=True)[parity::2], gates, dephased) for parity in (0, 1, 0)]
+    assert_follows_the_plain_path(Given(size, layers), "spin-model")
+
+
 def test_a_store_gives_a_new_name_to_just_the_points_that_leave_diagonal_noise():
     def marked(rate, engine):
         chain = ur.Chain(size=3, jumps=[("Z", 0.5), ([[0, 1], [0, 0]], rate)], time=1)

@@ -67,3 +67,18 @@ def mixed_bordered(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int) 
         c = _plus(c, gates[g, 8 + j], x)
         d = _plus(d, gates[g, 12 + j], x)
     return a, b, c, d
+
+
+@inlined
+def mixed_symmetric(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int) -> Quad:
+    """Return the same with 20, for a bordered gate that treats its two sites alike.
+
+    It mixes 00, 01 + 10 and 11, and only scales 01 − 10. Entry 5 is for that sum, entry 6 for the difference.
+    """
+    first, x, y, last = get_quad(state, at, steps)
+    both = x[0] + y[0], x[1] + y[1]
+    a = first[0] + both[0] + last[0], first[1] + both[1] + last[1]
+    even = _plus(_plus(first, gates[g, 5], both), gates[g, 7], last)
+    odd = times(gates[g, 6], (x[0] - y[0], x[1] - y[1]))
+    d = _plus(_plus(first, gates[g, 13], both), gates[g, 15], last)
+    return a, (even[0] + odd[0], even[1] + odd[1]), (even[0] - odd[0], even[1] - odd[1]), d

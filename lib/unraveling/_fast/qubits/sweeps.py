@@ -3,21 +3,33 @@
 With the other sites' levels fixed, the half is a small state of its own: a *block*, which the cache holds
 while it takes all its gates. It also takes one diagonal matrix before them and one after. That lets each
 gate G = diag(u) B diag(v) act as the *bordered* B, whose first row and column are all 1.
+The gates of a uniform Ising chain are also *symmetric* under a swap of their two sites, which saves more.
 """
 
 import numpy as np
 from numpy import uint64  # a signed index might be negative, and the check for that takes time
 
 from unraveling._fast.jit import inlined
-from unraveling._fast.qubits.gates import Pair, Quad, distance, mixed, mixed_bordered, put_quad, times
+from unraveling._fast.qubits.gates import (
+    Pair,
+    Quad,
+    distance,
+    mixed,
+    mixed_bordered,
+    mixed_symmetric,
+    put_quad,
+    times,
+)
 from unraveling._fast.qubits.lanes import load, store, total, width
 from unraveling._fast.qubits.layout import Integers, Vectors, exchange, fetch, get, put
 from unraveling.channels.operators import Matrix, Reals
 
-# A gate's form: the bits of its two sites in a block, as powers of 2, and whether it is bordered.
-FIRST, SECOND, BORDERED = range(3)
+# A gate's form: the bits of its two sites in a block, as powers of 2, and its kind.
+FIRST, SECOND, KIND = range(3)
+_GENERAL, _BORDERED, _SYMMETRIC = range(3)  # a symmetric gate is bordered too
 _LEAF = 256  # a block goes by leaves of so many vectors, which take their gates in the first cache
 _SMALLEST = 1e-17  # the diagonals stay between this and its inverse, far from the limits of single precision
+_ROUNDING = 1e-14  # of the entries of a gate that comes from a matrix exponential
 
 
 @inlined
@@ -26,13 +38,14 @@ def border(gates: Matrix, forms: Integers, before: Matrix, after: Matrix) -> Non
     room = 1.0
     for g in range(len(gates)):
         gate = gates[g]
+        symmetric = _symmetrize(gate)
         least = 1.0
         for j in range(4):
             least = min(least, min(squared(gate[j]), squared(gate[4 * j])))
         if room * least < _SMALLEST**2:
             continue
         room *= least
-        forms[g, BORDERED] = 1
+        forms[g, KIND] = _SYMMETRIC if symmetric else _BORDERED
         for j in range(4):
             v = gate[j]
             u = gate[4 * j] / gate[0]
@@ -43,6 +56,25 @@ def border(gates: Matrix, forms: Integers, before: Matrix, after: Matrix) -> Non
         for i in range(1, 4):
             for j in range(1, 4):
                 gate[4 * i + j] *= gate[0] / (gate[4 * i] * gate[j])
+        if symmetric:
+            gate[5], gate[6] = (gate[5] + gate[6]) / 2, (gate[5] - gate[6]) / 2
+
+
+@inlined
+def _symmetrize(gate: Matrix) -> bool:
+    """Return whether a gate is symmetric to rounding. Then make it exactly so, since a border divides."""
+    for entry in range(16):
+        if squared(gate[entry] - gate[_swapped(entry)]) > _ROUNDING**2:
+            return False
+    for entry in range(16):
+        gate[entry] = gate[_swapped(entry)]
+    return True
+
+
+@inlined
+def _swapped(entry: int) -> int:
+    """Return the number of a gate's entry once its sites are swapped, in the row and in the column."""
+    return (entry & 0b1010) >> 1 | (entry & 0b0101) << 1
 
 
 @inlined
@@ -116,18 +148,18 @@ def sweep(
                 start = block + inside[end - span]
                 steps = inside[forms[g, FIRST]], inside[forms[g, SECOND]]
                 share = g % 4 * leaf // 4  # each gate fetches a quarter of the next leaf from memory
-                bordered = forms[g, BORDERED]
+                kind = forms[g, KIND]
                 for k in range(span // 4):
                     at = start + quads[g, k]
-                    put_quad(state, at, steps, _mixed(state, at, steps, gates, g, bordered))
+                    put_quad(state, at, steps, _mixed(state, at, steps, gates, g, kind))
                     fetch(state, ahead + inside[uint64(share + k)])
 
         factor = load(factors, b)
         steps = inside[forms[last, FIRST]], inside[forms[last, SECOND]]
-        bordered = forms[last, BORDERED]
+        kind = forms[last, KIND]
         for k in range(size // 4):
             at = block + quads[last, k]
-            quad = _mixed(state, at, steps, gates, last, bordered)
+            quad = _mixed(state, at, steps, gates, last, kind)
             for level in range(4):
                 n = 4 * k + level
                 x = times(outputs[uint64(n)], quad[level])
@@ -141,8 +173,10 @@ def sweep(
 
 
 @inlined
-def _mixed(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int, bordered: int) -> Quad:
+def _mixed(state: Vectors, at: int, steps: Pair, gates: Matrix, g: int, kind: int) -> Quad:
     # The branch belongs in the loop. Without one, LLVM may load too early and run out of registers.
-    if bordered:
+    if kind == _SYMMETRIC:
+        return mixed_symmetric(state, at, steps, gates, g)
+    if kind == _BORDERED:
         return mixed_bordered(state, at, steps, gates, g)
     return mixed(state, at, steps, gates, g)
