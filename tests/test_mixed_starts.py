@@ -11,6 +11,7 @@ import qutip
 import scipy.sparse
 import tenpy
 from qiskit.quantum_info import DensityMatrix
+from threadpoolctl import threadpool_limits
 
 import unraveling as ur
 from support import LOWER, X, Z, assert_same_samples, assert_within_errors, random_matrix, random_state, run
@@ -268,6 +269,17 @@ def test_the_step_is_judged_and_checked():
 def test_advice_starts_its_mpo_at_the_bond_of_rho():
     advice = ur.advise(chain(RHO, time=0.1), schemes=[], max_bond=8, workers=1)
     assert advice.best.engine == ur.MPO(4)
+
+
+def test_drawn_starts_do_not_depend_on_the_callers_threads():
+    rho = random_state(np.random.default_rng(0), 256)
+
+    def drawn(threads):
+        with threadpool_limits(threads):
+            chain = ur.Chain(size=8, initial=rho, time=0)
+            return run(chain, observables=[], trajectories=1, keep_states=True).states[0]
+
+    np.testing.assert_array_equal(drawn(1), drawn(2))
 
 
 def test_what_needs_a_pure_start_says_so():

@@ -38,6 +38,7 @@ from unraveling.schemes.heuristic import Heuristic
 from unraveling.schemes.named import resolve
 from unraveling.schemes.scheme import Scheme
 from unraveling.seeds import Stream, generator
+from unraveling.threads import one_blas_thread
 
 UNCOMPILED = ", uncompiled"  # ends the environment of such a trajectory, whose last bits and time differ
 
@@ -67,6 +68,7 @@ class Job:
     compiled: bool = True  # or else the kernels run as Python, to the same numbers but for rounding
 
     @classmethod
+    @one_blas_thread()  # the checks compute and cache much of what the trajectories will use
     def of(
         cls,
         model: Model,

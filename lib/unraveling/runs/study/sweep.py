@@ -20,6 +20,7 @@ from unraveling.runs.result import Result
 from unraveling.runs.store.folder import Folder, Store
 from unraveling.runs.study.dataset import as_dataset, check_layout, results_of
 from unraveling.runs.study.grid import asked_axes, subgrids_of
+from unraveling.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -157,6 +158,7 @@ def distinct(points: Points) -> list[Point]:
     return list(dict.fromkeys(point for _, point in points))
 
 
+@one_blas_thread()  # once, and not for each point
 def points_of(study: Study, store: Store | None, trajectories: int | None = None) -> Points:
     """Check every point, and load what the store has of it. `trajectories` overrules the study."""
     check_trajectories(trajectories or 0)
