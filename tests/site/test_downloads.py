@@ -88,7 +88,8 @@ def test_no_panel_stands_twice():
                 rows = points_behind(address)
                 for title in {row["panel"] for row in rows}:
                     own = [row for row in rows if row["panel"] == title]
-                    panels[tuple((row["curve"], row["x"], row["y"]) for row in own)] += 1
+                    is_map = own[0]["y_axis"] == r"error \epsilon"  # whose cells differ only in their text
+                    panels[tuple((is_map and row["curve"], row["x"], row["y"]) for row in own)] += 1
     assert len(panels) > 100
     assert [points for points, count in panels.items() if count > 1] == []
 

@@ -13,7 +13,7 @@ from unraveling.analysis.curves import MIN_TRAJECTORIES, NoCrossing
 from unraveling.paper import thresholds
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import large
-from unraveling.paper.studies.crossings import INDICES, SCHEMES
+from unraveling.paper.studies.crossings import INDICES, SCHEMES, odd_quarters
 from unraveling.paper.sweep import Sweep, shipped, with_at_least
 
 EXPONENTS = 1, 2  # of the correction, which five sizes are too few to fit
@@ -23,7 +23,7 @@ def corrections(exponent: float, brickwork: bool) -> list[Correction]:
     """Return L^(−ω). In a brickwork, the sizes whose quarters are odd get an amplitude of their own."""
     found: list[Correction] = [lambda size: size**-exponent]
     if brickwork:
-        found.append(lambda size: np.where(size % 8 != 0, size**-exponent, 0))
+        found.append(lambda size: np.where(odd_quarters(size), size**-exponent, 0))
     return found
 
 

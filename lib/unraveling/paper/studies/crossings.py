@@ -51,11 +51,16 @@ def chain_snapshots(size: int, count: int, settle: int = 1) -> list[int]:
     return [settle * size + k * size // 4 for k in range(count)]
 
 
+def odd_quarters(size: Any) -> Any:
+    """Say whether a ring's quarters have an odd number of sites. Then even and odd layers are alike to I3."""
+    return size % 8 != 0
+
+
 def circuit_times(size: int, scheme: str, settle: int) -> list[int]:
     """Return the layers after which the exact I3 is recorded: fewer where it is costly."""
     if size <= 16 or scheme == "conventional":
         count = 4
-    elif size % 8:  # a quarter has an odd number of sites, so both parities are alike
+    elif odd_quarters(size):
         count = 1
     else:
         count = 2

@@ -9,7 +9,7 @@ from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import large
-from unraveling.paper.studies.crossings import INDICES, SCHEMES
+from unraveling.paper.studies.crossings import INDICES, SCHEMES, odd_quarters
 from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
 from unraveling.paper.thresholds.fits import ByIndex, Threshold, Thresholds, thresholds, try_collapse
 
@@ -88,8 +88,8 @@ def across_all_cuts() -> ByIndex:
 
 
 def _of_parity(snapshots: xr.DataArray, parity: int) -> xr.DataArray:
-    """Return a circuit's snapshots after even or odd layers. With odd quarters, the two are alike."""
-    return snapshots.where((snapshots["time"] % 2 == parity) | (snapshots["size"] % 8 != 0))
+    """Return a circuit's snapshots after even or odd layers, and all of them where the two are alike."""
+    return snapshots.where((snapshots["time"] % 2 == parity) | odd_quarters(snapshots["size"]))
 
 
 def _fitted(snapshots: xr.DataArray) -> Estimate | None:
