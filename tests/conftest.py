@@ -5,4 +5,15 @@ Their workers, scripts and notebooks inherit the setting. `test_cold_start.py` l
 
 import os
 
+import pytest
+import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+from threadpoolctl import threadpool_limits
+
 os.environ["UNRAVELING_COMPILE"] = "always"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Idle BLAS threads spin, and take the other test process's core. New processes keep their own number."""
+    with threadpool_limits(1):
+        yield
