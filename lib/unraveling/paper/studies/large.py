@@ -32,7 +32,7 @@ _CIRCUIT_COUNTS = {
     "spin-model": {16: 128, 20: 32, 24: 32},
     "heuristic": {16: 256, 20: 64, 24: 32},
 }
-_CHAIN_COUNTS = {16: 64, 20: 16, 24: 16}
+_CHAIN_COUNTS = {16: 256, 20: 64, 24: 16}
 DAMPING_RATES = {
     "conventional": [0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3],
     "heuristic": [0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5],
