@@ -146,13 +146,11 @@ def mpo(
         if (network, size, bond, profile) != ("mps", 50, 512, "shipped")
     ]
 
-    def count(size: int, rate: float, max_bond: int) -> int:
+    def count(size: int, max_bond: int) -> int:
         if profile != "shipped":
             return {"quick": 4, "small": 10, "paper": 20}[profile]
         if (size, max_bond) == (20, 256):
             return 8
-        if (size, rate, max_bond) == (20, 0.05, 512):  # it decides one of the paper's statements
-            return 16
         return {128: 16, 256: 4, 512: 4}.get(max_bond, 40)
 
     def engine(network: str, max_bond: int) -> Engine:
