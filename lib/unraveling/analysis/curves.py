@@ -132,8 +132,9 @@ def require_crossing(curves: Curves) -> None:
     where = f"no crossing between rates {curves.rate.min():g} and {curves.rate.max():g}"
     if np.abs(z).max() < SIGNIFICANCE + 1:  # the largest of many, so the bar is higher
         raise NoCrossing(f"{where}: the curves of all sizes coincide within their errors")
+    shown = np.floor(10 * reversal) / 10  # or one that just fails would read as enough
     raise NoCrossing(
-        f"{where}: the curves do not change order (a reversal of {reversal:.1f} standard errors, where "
+        f"{where}: the curves do not change order (a reversal of {shown:.1f} standard errors, where "
         f"{SIGNIFICANCE:g} are needed). Try a wider range of rates, larger sizes or more trajectories."
     )
 
