@@ -4,6 +4,7 @@ Their workers, scripts and notebooks inherit the setting. `test_cold_start.py` l
 """
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
@@ -15,5 +16,5 @@ os.environ["UNRAVELING_COMPILE"] = "always"
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     """Idle BLAS threads spin, and take the other test process's core. New processes keep their own number."""
-    with threadpool_limits(1):
-        yield
+    with ThreadPoolExecutor(1) as thread:  # while the thread that set a limit lives, no other can lift it
+        thread.submit(threadpool_limits, 1, "blas").result()
