@@ -24,8 +24,12 @@ _RATES = {
     "circuit": ([0.14, 0.16, 0.18, 0.2, 0.22, 0.24], [0.07, 0.08, 0.09, 0.11, 0.12, 0.14]),
     "chain": ([0.16, 0.18, 0.2, 0.22, 0.24, 0.28], [0.075, 0.09, 0.105, 0.12, 0.15, 0.18]),
 }
-# Added once the data showed that some Rényi indices cross too near the highest planned rate to be located.
-_FURTHER_RATES = {("circuit", "conventional"): [0.28], ("circuit", "heuristic"): [0.16]}
+# Added once the data showed that some Rényi indices cross too near an end of the planned rates to be located.
+_FURTHER_RATES = {
+    ("circuit", "conventional"): [0.28],
+    ("circuit", "heuristic"): [0.16],
+    ("chain", "conventional"): [0.14],
+}
 # Trajectories by size. The smaller sizes cost little, and their errors count as much as those of L = 24.
 _CIRCUIT_COUNTS = {
     "conventional": {16: 512, 20: 128, 24: 48},
@@ -47,7 +51,7 @@ def planned_rates(system: str, scheme: str) -> list[float]:
 
 def rates(system: str, scheme: str) -> list[float]:
     """Return all rates that are run, about the crossings of the four Rényi indices."""
-    return planned_rates(system, scheme) + _FURTHER_RATES.get((system, scheme), [])
+    return sorted(planned_rates(system, scheme) + _FURTHER_RATES.get((system, scheme), []))
 
 
 def own_seed(scheme: str, size: int, rate: float) -> int:
