@@ -146,9 +146,11 @@ def mpo(
         if (network, size, bond, profile) != ("mps", 50, 512, "shipped")
     ]
 
-    def count(size: int, max_bond: int) -> int:
+    def count(size: int, rate: float, max_bond: int) -> int:
         if profile != "shipped":
             return {"quick": 4, "small": 10, "paper": 20}[profile]
+        if (size, rate, max_bond) == (20, 0.05, 512):  # four could not decide the paper's claim on this point
+            return 16
         if (size, max_bond) == (20, 256):
             return 8
         return {128: 16, 256: 4, 512: 4}.get(max_bond, 40)
