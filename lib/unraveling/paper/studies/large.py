@@ -34,7 +34,7 @@ _FURTHER_RATES = {
 _CIRCUIT_COUNTS = {
     "conventional": {16: 512, 20: 128, 24: 48},
     "spin-model": {16: 128, 20: 32, 24: 32},
-    "heuristic": {16: 512, 20: 128, 24: 32},
+    "heuristic": {16: 2048, 20: 512, 24: 80},
 }
 _CHAIN_COUNTS = {16: 256, 20: 64, 24: 16}
 DAMPING_RATES = {
