@@ -208,6 +208,17 @@ def test_the_paper_sizes_decide_only_where_each_point_has_ten_trajectories(monke
     assert thresholds.at_paper_sizes("random-circuits", "heuristic") is None
 
 
+@pytest.mark.parametrize(("shift", "words"), [(0, "No fit has"), (0.1, "poor, .* for heuristic von Neumann")])
+def test_a_threshold_from_curves_that_do_not_collapse_is_named(shift, words):
+    noise = np.random.default_rng(0).normal(0, 0.05, (3, 9, 50))
+    labels = {"size": [8, 16, 32], "rate": np.linspace(0.1, 0.3, 9)}
+    noise = xr.DataArray(noise, labels, ["size", "rate", "trajectory"])
+    samples = np.tanh((noise["rate"] - 0.2) * noise["size"] / 4) + noise + shift * (noise["size"] == 16)
+    found = thresholds.Threshold({8: thresholds.fits.try_collapse(samples)})
+    assert found.fit
+    assert re.search(words, thresholds.quality({1: {"heuristic": found}}))
+
+
 def test_the_central_result_holds_as_the_readme_says():
     found = thresholds.estimates(thresholds.shipped_thresholds("random-circuits")[1])
     usual = found["conventional"]

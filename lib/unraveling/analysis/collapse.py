@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 NU_RANGE = (0.25, 10.0)  # where ν is sought
 MAX_AT_EDGE = 0.05  # with more replicas at an edge of the search, two standard errors would mean nothing
+POOR = 0.01  # the p-value below which the curves do not collapse
 
 Correction = Callable[[Array], ArrayLike]
 Basis = Callable[[Array], Array]
@@ -72,7 +73,7 @@ class Collapse:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{size:g}" for size in np.unique(self.points["size"]))
         quality = f"χ²/dof = {self.reduced_chi2:.2f}, p-value {self.p_value:.2g}"
-        if self.p_value < 0.01:
+        if self.p_value < POOR:
             quality += ": a poor collapse"
         return (
             f"p_c = {compact(self.critical_rate, self.critical_rate_error, 2)}, "

@@ -23,6 +23,7 @@ class Bias:
         scatter: The standard deviation of the difference between them.
         bias: Its mean.
         error_bar: The median standard error of the stored points that the thresholds are fitted to.
+        least_error_bar: The least of these standard errors.
     """
 
     size: int
@@ -32,6 +33,7 @@ class Bias:
     scatter: float
     bias: Estimate
     error_bar: float
+    least_error_bar: float
 
 
 def biases(data: Sweep) -> list[Bias]:
@@ -54,4 +56,5 @@ def _bias(data: Sweep, size: int, phase: str, index: float) -> Bias:
     states = int(np.isfinite(differences).sum())
     scatter = float(np.nanstd(differences, ddof=1))
     bias = Estimate(float(np.nanmean(differences)), scatter / states**0.5)
-    return Bias(size, phase, index, states, scatter, bias, float(np.nanmedian(error_bars)))
+    median, least = np.nanquantile(error_bars, [0.5, 0]).tolist()
+    return Bias(size, phase, index, states, scatter, bias, median, least)

@@ -8,8 +8,10 @@ from unraveling.paper.thresholds.fits import (
     ByIndex,
     Threshold,
     Thresholds,
+    critical,
     estimates,
     information,
+    is_poor,
     threshold,
     thresholds,
 )
@@ -19,12 +21,13 @@ from unraveling.paper.thresholds.sweeps import (
     all_samples,
     at_paper_sizes,
     of,
+    other_collapses,
     other_fits,
     shipped_thresholds,
     sources,
     variants,
 )
-from unraveling.paper.thresholds.text import basis, index_name, reductions, table
+from unraveling.paper.thresholds.text import basis, index_name, quality, reductions, table
 
 __all__ = [
     "RESAMPLES",
@@ -36,11 +39,15 @@ __all__ = [
     "all_samples",
     "at_paper_sizes",
     "basis",
+    "critical",
     "estimates",
     "index_name",
     "information",
+    "is_poor",
     "of",
+    "other_collapses",
     "other_fits",
+    "quality",
     "reductions",
     "shipped_thresholds",
     "sources",

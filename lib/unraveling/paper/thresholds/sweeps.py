@@ -5,13 +5,21 @@ from itertools import combinations, product
 
 import xarray as xr
 
+from unraveling.analysis import Collapse
 from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import large
 from unraveling.paper.studies.crossings import INDICES, SCHEMES, odd_quarters
 from unraveling.paper.sweep import Sweep, present, shipped, with_at_least
-from unraveling.paper.thresholds.fits import ByIndex, Threshold, Thresholds, thresholds, try_collapse
+from unraveling.paper.thresholds.fits import (
+    ByIndex,
+    Threshold,
+    Thresholds,
+    critical,
+    thresholds,
+    try_collapse,
+)
 
 SYSTEMS = {"random-circuits": "circuit", "ising-chains": "chain"}  # the sweeps that `large` continues
 
@@ -71,9 +79,15 @@ def shipped_thresholds(name: str) -> Thresholds:
     return found
 
 
-def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Estimate | None]:
-    """Return a threshold, with its bootstrap error, from fits that each change one choice."""
+def other_collapses(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Collapse | None]:
+    """Return the fits that each change one choice."""
     return {label: _fitted(snapshots) for label, snapshots in _choices(data, scheme, index).items()}
+
+
+def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Estimate | None]:
+    """Return the threshold of each of the `other_collapses`, with its bootstrap error."""
+    fits = other_collapses(data, scheme, index)
+    return {label: critical(fit) if fit else None for label, fit in fits.items()}
 
 
 @cache
@@ -82,8 +96,8 @@ def across_all_cuts() -> ByIndex:
     found: dict[float, dict[str, Estimate]] = {index: {} for index in INDICES}
     for index, scheme in product(INDICES, SCHEMES):
         snapshots = at_paper_sizes("random-circuits", scheme, index)
-        if snapshots is not None and (estimate := _fitted(_of_parity(snapshots, 0))):
-            found[index][scheme] = estimate
+        if snapshots is not None and (fit := _fitted(_of_parity(snapshots, 0))):
+            found[index][scheme] = critical(fit)
     return found
 
 
@@ -92,10 +106,9 @@ def _of_parity(snapshots: xr.DataArray, parity: int) -> xr.DataArray:
     return snapshots.where((snapshots["time"] % 2 == parity) | odd_quarters(snapshots["size"]))
 
 
-def _fitted(snapshots: xr.DataArray) -> Estimate | None:
+def _fitted(snapshots: xr.DataArray) -> Collapse | None:
     means = with_at_least(snapshots.mean("time"), MIN_TRAJECTORIES)
-    fit = try_collapse(means) if means.sizes["size"] > 1 else None
-    return Estimate(fit.critical_rate, fit.critical_rate_error) if fit else None
+    return try_collapse(means) if means.sizes["size"] > 1 else None
 
 
 def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:

@@ -5,10 +5,11 @@ from itertools import product
 from math import hypot
 from typing import Any
 
+from unraveling.analysis.collapse import POOR
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import Sweep, sampling
-from unraveling.paper.thresholds.fits import ByIndex, Thresholds, estimates
+from unraveling.paper.thresholds.fits import ByIndex, Thresholds, estimates, is_poor
 from unraveling.paper.thresholds.sweeps import at_paper_sizes, continuation
 from unraveling.plotting.looks import LOOKS
 
@@ -63,6 +64,22 @@ def table(found: Thresholds, published: ByIndex, symbol: str = "p", limits: ByIn
         for scheme, index in product(schemes, found)
     ]
     return nb.table(["", f"${symbol}_c$", *columns], rows)
+
+
+def quality(found: Thresholds) -> str:
+    """Say which thresholds come from a poor collapse."""
+    names = [
+        f"{LOOKS[scheme].label} {index_name(index)} (χ²/dof = {threshold.fit.reduced_chi2:.1f})"
+        for index, row in found.items()
+        for scheme, threshold in row.items()
+        if threshold.fit and is_poor(threshold.fit)
+    ]
+    if not names:
+        return f"No fit has a p-value below {POOR}, which would mark a poor collapse."
+    return (
+        f"The collapse is poor, with a p-value below {POOR}, for {nb.listed(names)}. "
+        "There the sizes do not follow one curve, so the bootstrap error understates the uncertainty."
+    )
 
 
 def reductions(values: Mapping[str, Estimate]) -> str:
