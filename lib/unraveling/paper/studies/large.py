@@ -36,7 +36,11 @@ _CIRCUIT_COUNTS = {
     "spin-model": {16: 128, 20: 32, 24: 32},
     "heuristic": {16: 2048, 20: 512, 24: 80},
 }
-_CHAIN_COUNTS = {16: 256, 20: 64, 24: 16}
+_CHAIN_COUNTS = {
+    "conventional": {16: 256, 20: 160, 24: 16},
+    "spin-model": {16: 256, 20: 64, 24: 16},
+    "heuristic": {16: 256, 20: 64, 24: 16},
+}
 DAMPING_RATES = {
     "conventional": [0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3],
     "heuristic": [0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5],
@@ -80,7 +84,7 @@ def chains(profile: str) -> Study:
         engine=StateVector("single"),
         observables=ESTIMATED,
         times=lambda size: chain_snapshots(size, 6),
-        trajectories=lambda size: _count(profile, _CHAIN_COUNTS, size),
+        trajectories=lambda scheme, size: _count(profile, _CHAIN_COUNTS[scheme], size),
         seed=own_seed,
     )
 
