@@ -61,6 +61,11 @@ class Collapse:
     """`size`, `rate`, `x`, `value` and `sem` of the fitted points, along the dim `point`."""
     _coefficients: Array
 
+    @property
+    def is_poor(self) -> bool:
+        """Whether the curves miss their collapse by more than chance allows, by `p_value`."""
+        return self.p_value < POOR
+
     def scaled(self, rate: ArrayLike, size: ArrayLike) -> Array:
         """Return x = (p − p_c) L^(1/ν), broadcasting the rates against the sizes."""
         return _scaled(rate, size, self.critical_rate, 1 / self.nu)
@@ -73,7 +78,7 @@ class Collapse:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{size:g}" for size in np.unique(self.points["size"]))
         quality = f"χ²/dof = {self.reduced_chi2:.2f}, p-value {self.p_value:.2g}"
-        if self.p_value < POOR:
+        if self.is_poor:
             quality += ": a poor collapse"
         return (
             f"p_c = {compact(self.critical_rate, self.critical_rate_error, 2)}, "

@@ -9,8 +9,8 @@ import xarray as xr
 
 from unraveling.analysis import collapse
 from unraveling.paper.figures import curves, scaling
-from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import present
+from unraveling.paper.thresholds import critical
 from unraveling.plotting.looks import LOOKS, shades
 from unraveling.plotting.panels import Axes, as_pdf, as_png, panel
 from unraveling.runs.labels import printable
@@ -109,7 +109,7 @@ def _crossing(samples: xr.DataArray, scheme: str) -> tuple[Axes, str]:
     band = None
     try:
         fit = collapse(samples)
-        band = Estimate(fit.critical_rate, fit.critical_rate_error)
+        band = critical(fit)
         finding = str(fit)
     except ValueError as error:
         finding = f"no collapse: {error}"

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import xarray as xr
 
 from unraveling.analysis import Collapse, collapse
-from unraveling.analysis.collapse import POOR
 from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
@@ -77,11 +76,6 @@ def try_collapse(samples: xr.DataArray) -> Collapse | None:
 def critical(fit: Collapse) -> Estimate:
     """Return a fit's critical rate with its bootstrap error."""
     return Estimate(fit.critical_rate, fit.critical_rate_error)
-
-
-def is_poor(fit: Collapse) -> bool:
-    """Return whether the curves miss their collapse by more than chance allows."""
-    return fit.p_value < POOR
 
 
 def threshold(samples: xr.DataArray) -> Threshold:

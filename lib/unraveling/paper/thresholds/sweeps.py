@@ -79,15 +79,9 @@ def shipped_thresholds(name: str) -> Thresholds:
     return found
 
 
-def other_collapses(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Collapse | None]:
+def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Collapse | None]:
     """Return the fits that each change one choice."""
     return {label: _fitted(snapshots) for label, snapshots in _choices(data, scheme, index).items()}
-
-
-def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Estimate | None]:
-    """Return the threshold of each of the `other_collapses`, with its bootstrap error."""
-    fits = other_collapses(data, scheme, index)
-    return {label: critical(fit) if fit else None for label, fit in fits.items()}
 
 
 @cache
@@ -140,6 +134,9 @@ def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:
 
 def variants(data: Sweep) -> dict[str, dict[str, Estimate | None]]:
     """Return the von Neumann thresholds of `other_fits`, by the choice and then by scheme."""
-    by_scheme = {scheme: other_fits(data, scheme) for scheme in data.samples["scheme"].values.tolist()}
+    by_scheme = {}
+    for scheme in data.samples["scheme"].values.tolist():
+        fitted = other_fits(data, scheme)
+        by_scheme[scheme] = {label: critical(fit) if fit else None for label, fit in fitted.items()}
     labels = dict.fromkeys(label for fits in by_scheme.values() for label in fits)
     return {label: {scheme: fits.get(label) for scheme, fits in by_scheme.items()} for label in labels}

@@ -9,7 +9,7 @@ from unraveling.analysis.collapse import POOR
 from unraveling.paper import notebook as nb
 from unraveling.paper.published import Estimate
 from unraveling.paper.sweep import Sweep, sampling
-from unraveling.paper.thresholds.fits import ByIndex, Thresholds, estimates, is_poor
+from unraveling.paper.thresholds.fits import ByIndex, Thresholds, estimates
 from unraveling.paper.thresholds.sweeps import at_paper_sizes, continuation
 from unraveling.plotting.looks import LOOKS
 
@@ -72,7 +72,7 @@ def quality(found: Thresholds) -> str:
         f"{LOOKS[scheme].label} {index_name(index)} (χ²/dof = {threshold.fit.reduced_chi2:.1f})"
         for index, row in found.items()
         for scheme, threshold in row.items()
-        if threshold.fit and is_poor(threshold.fit)
+        if threshold.fit and threshold.fit.is_poor
     ]
     if not names:
         return f"No fit has a p-value below {POOR}, which would mark a poor collapse."
