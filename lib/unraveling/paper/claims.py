@@ -9,7 +9,7 @@ import xarray as xr
 
 from unraveling.analysis.notation import compact, rounded
 from unraveling.analysis.saturation import TOLERANCE, Saturation
-from unraveling.paper import plateaus, published
+from unraveling.paper import onsets, plateaus, published
 from unraveling.paper.limits import shipped_limits
 from unraveling.paper.models import CHANNELS
 from unraveling.paper.onsets import Onset
@@ -148,11 +148,12 @@ def onset(verdicts: Mapping[float, Saturation], rate: float, bond: int) -> tuple
 
 def saturation_claims() -> Iterator[Claim]:
     """Judge the least rates at which the entropy of a long MPS saturates."""
-    long_chains = shipped("mps").samples.sel(size=published.SATURATION_SIZE)
+    data = shipped("mps")
+    size = published.SATURATION_SIZE
     for channel, rates in published.SATURATION_RATE.items():
         for scheme, rate in rates.items():
-            samples = long_chains.sel(channel=channel, scheme=scheme)
-            verdicts = plateaus.by_rate(samples)
+            samples = data.samples.sel(channel=channel, scheme=scheme, size=size)
+            verdicts = onsets.verdicts(data, channel=channel, scheme=scheme, size=size)
             text, _, verdict = onset(verdicts, rate, published.SATURATION_MAX_BOND)
             claim = Claim("MPS saturation", f"{channel}, {scheme}", f"{rate:g}", text, None, verdict)
             if verdict == "not resolved":

@@ -5,6 +5,8 @@ from math import inf
 from typing import NamedTuple
 
 from unraveling.analysis.saturation import Saturation
+from unraveling.paper import plateaus
+from unraveling.paper.sweep import Sweep, shipped
 
 
 class Onset(NamedTuple):
@@ -37,3 +39,14 @@ class Onset(NamedTuple):
         if self.saturated < inf:
             bounds.append(f"at most {self.saturated:g}")
         return ", ".join(bounds) or "unknown"
+
+
+def verdicts(data: Sweep, **case: str | int) -> dict[float, Saturation]:
+    """Return the verdict at each rate of an MPS sweep, for one channel, scheme and size.
+
+    The shipped sweep is repeated about its onsets for twice the time, and there the longer run decides.
+    """
+    found = plateaus.by_rate(data.samples.sel(case))
+    if data.store is None:
+        found |= plateaus.by_rate(shipped("mps-onsets").samples.sel(case))
+    return found

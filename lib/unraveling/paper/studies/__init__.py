@@ -31,6 +31,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "damped-chains": large.damped_chains,
     "i3-estimator": large.estimator,
     "mps": networks.mps,
+    "mps-onsets": networks.mps_onsets,
     "mps-tenpy": networks.mps_on_tenpy,
     "mpo": networks.mpo,
     "circuit-controls": controls.circuits,

@@ -22,6 +22,13 @@ MPS_RATES = {
     ("damping", "conventional"): [0.25, 0.3, 0.4, 0.6, 0.8, 1.0],
     ("damping", "heuristic"): [0.15, 0.2, 0.25, 0.35, 0.45, 0.6],
 }
+# The paper's rate, and the rates of the sweep that should lie on the other side of the onset.
+ONSET_RATES = {
+    ("dephasing", "conventional"): [0.15, 0.2],
+    ("dephasing", "heuristic"): [0.08, 0.1, 0.125],
+    ("damping", "conventional"): [0.4, 1.0],
+    ("damping", "heuristic"): [0.25, 0.45],
+}
 TENPY_RATES = {"conventional": [0.1, 0.2, 0.3], "heuristic": [0.05, 0.1, 0.15]}  # about the published onsets
 MPO_RATES = 0.05, 0.08, 0.12
 
@@ -98,6 +105,26 @@ def mps(
         trajectories=count,
         target=lambda max_bond: target if has_target(max_bond) else None,
         seed=seed,
+    )
+
+
+def mps_onsets(profile: str) -> Study:
+    """The entropy of long chains about each onset, at χ = 128 and 256, for twice the time of the sweep."""
+    quick = profile == "quick"
+    size = 12 if quick else 100
+    duration = 4 if quick else 60
+    bonds = [4, 8] if quick else BONDS[-2:]
+    return Study(
+        lambda size, rate, channel: ising_chain(size, rate, channel, time=duration),
+        [
+            {"channel": channel, "scheme": scheme, "size": size, "rate": rates, "max_bond": bonds}
+            for (channel, scheme), rates in ONSET_RATES.items()
+        ],
+        engine=lambda max_bond: MPS(max_bond, precision="single"),
+        observables=lambda size: {"entropy": central(size)},
+        times=range(2, duration + 1, 2),
+        trajectories=20 if profile == "paper" else 4,
+        seed=1,  # not the sweep's, so that the two are independent
     )
 
 
