@@ -11,7 +11,7 @@ import xarray as xr
 
 from unraveling.analysis.saturation import Saturation
 from unraveling.cli import main
-from unraveling.paper import claims, damping, plateaus, shipped, sweep, thresholds
+from unraveling.paper import claims, damping, onsets, plateaus, shipped, sweep, thresholds
 from unraveling.paper.models import JUMPS
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import STUDIES
@@ -243,3 +243,21 @@ def test_a_run_is_saturated_until_its_two_bonds_part():
         {"entropy": entropy, "discarded_weight": lost}, {"time": time, "size": 4, "rate": [0.1]}
     )
     assert plateaus.saturated_until(samples, 0.1) == 7  # then 24/25 of the mean, and at t = 8, 27/30
+
+
+@pytest.mark.parametrize(
+    ("store", "expected"), [(None, ["growing", "saturated"]), ("mine", ["saturated", "saturated"])]
+)
+def test_the_longer_run_overrules_only_the_shipped_sweep(store, expected, monkeypatch):
+    def run(rates, gain, store=None):
+        labels = {"size": [100], "rate": rates, "max_bond": [128, 256], "time": np.arange(1.0, 6)}
+        dims = [*labels, "trajectory"]
+        entropy = np.ones((1, len(rates), 2, 5, 4, 1))
+        entropy[:, :, 1] += gain
+        lost = 0 * entropy[..., 0] + 0.01 * labels["time"][:, None]
+        samples = xr.Dataset({"entropy": ([*dims, "cut"], entropy), "discarded_weight": (dims, lost)}, labels)
+        return SimpleNamespace(samples=samples, store=store)
+
+    monkeypatch.setattr(onsets, "shipped", lambda name: run([0.1], gain=0.2))
+    found = onsets.verdicts(run([0.1, 0.2], 0, store), size=100)
+    assert [found[rate].verdict for rate in (0.1, 0.2)] == expected

@@ -92,3 +92,15 @@ def test_the_gates_of_an_even_depth_straddle_all_cuts(size, straddled):
     quarter = size // 4
     rows = [step.layers[0].supports for step in steps]
     assert [sum(a // quarter != b // quarter for a, b in row) for row in rows] == straddled
+
+
+def test_two_sizes_of_precise_curves_collapse_as_well_as_three():
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, 8, 100, 1))
+    values = np.tanh(3 * (RATES - 0.1) * SIZES[2:])[..., None] + noise
+    coordinates = {"scheme": ["heuristic"], "size": [16, 20, 24], "rate": RATES.ravel()}
+    samples = xr.Dataset({"I3": ([*coordinates, "trajectory", "time"], values[None])}, coordinates)
+    data = SimpleNamespace(name="ising-chains", samples=samples, store="mine")
+    assert collapse(samples["I3"].sel(size=[16, 24]).squeeze(), resamples=200).is_poor  # its F is too stiff
+    fit = thresholds.other_fits(data, "heuristic")["L = 16 and 24"]
+    assert not fit.is_poor
+    assert abs(fit.critical_rate - 0.1) < 3 * fit.critical_rate_error

@@ -141,7 +141,7 @@ def collapse(
     curves = resample(samples, window, resamples, seed, size_dim, rate_dim)
     n_points = len(curves.rate)
     n_rates = len(np.unique(curves.rate))
-    degree = degree or min(max(n_points // 3, 4), 12)
+    degree = degree or usual_degree(n_points)
     factors = [np.broadcast_to(correction(curves.size), n_points) for correction in corrections]
     freedom = n_points - (degree + 1) - 2 * len(factors) - 2
     if n_rates < 4 or freedom < 2:
@@ -177,6 +177,11 @@ def collapse(
         points=xr.Dataset({name: ("point", column.copy()) for name, column in points.items()}),
         _coefficients=coefficients[: degree + 1],  # without those of the corrections
     )
+
+
+def usual_degree(points: int) -> int:
+    """Return the degree of F for a collapse of so many points."""
+    return min(max(points // 3, 4), 12)
 
 
 def _check_integer(name: str, value: object, least: int) -> None:

@@ -65,10 +65,10 @@ def information(samples: xr.Dataset, scheme: str, index: float = 1.0) -> xr.Data
     return present(snapshots.mean("time"))
 
 
-def try_collapse(samples: xr.DataArray) -> Collapse | None:
+def try_collapse(samples: xr.DataArray, degree: int | None = None) -> Collapse | None:
     """Return the collapse, or None if there is no crossing or nothing that varies."""
     try:
-        return collapse(samples, resamples=RESAMPLES)
+        return collapse(samples, resamples=RESAMPLES, degree=degree)
     except ValueError:
         return None
 

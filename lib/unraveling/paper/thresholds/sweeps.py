@@ -6,6 +6,7 @@ from itertools import combinations, product
 import xarray as xr
 
 from unraveling.analysis import Collapse
+from unraveling.analysis.collapse import usual_degree
 from unraveling.analysis.curves import MIN_TRAJECTORIES
 from unraveling.observables.entropies import I3
 from unraveling.paper.published import Estimate
@@ -81,7 +82,21 @@ def shipped_thresholds(name: str) -> Thresholds:
 
 def other_fits(data: Sweep, scheme: str, index: float = 1.0) -> dict[str, Collapse | None]:
     """Return the fits that each change one choice."""
-    return {label: _fitted(snapshots) for label, snapshots in _choices(data, scheme, index).items()}
+    choices = _choices(data, scheme, index)
+    fits = {label: _fitted(snapshots) for label, snapshots in choices.items()}
+    return fits | _pairs_of_sizes(choices["L ≥ 16"])
+
+
+def _pairs_of_sizes(snapshots: xr.DataArray) -> dict[str, Collapse | None]:
+    """Fit each two of three or more sizes. F keeps the degree that three get, since a lower one moves p_c."""
+    sizes = snapshots["size"].values.tolist()
+    if len(sizes) < 3:
+        return {}
+    degree = usual_degree(3 * snapshots.sizes["rate"])
+    return {
+        f"L = {smaller} and {larger}": _fitted(snapshots.sel(size=[smaller, larger]), degree)
+        for smaller, larger in combinations(sizes, 2)
+    }
 
 
 @cache
@@ -100,13 +115,13 @@ def _of_parity(snapshots: xr.DataArray, parity: int) -> xr.DataArray:
     return snapshots.where((snapshots["time"] % 2 == parity) | odd_quarters(snapshots["size"]))
 
 
-def _fitted(snapshots: xr.DataArray) -> Collapse | None:
+def _fitted(snapshots: xr.DataArray, degree: int | None = None) -> Collapse | None:
     means = with_at_least(snapshots.mean("time"), MIN_TRAJECTORIES)
-    return try_collapse(means) if means.sizes["size"] > 1 else None
+    return try_collapse(means, degree) if means.sizes["size"] > 1 else None
 
 
 def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:
-    """Return the snapshots that each of the other fits takes."""
+    """Return the snapshots that each of the other fits takes, but for those of two sizes."""
 
     def from_size(least: int, samples: xr.Dataset) -> xr.DataArray:
         return samples[I3(index).name].sel(scheme=scheme, drop=True).sel(size=slice(least, None))
@@ -121,10 +136,6 @@ def _choices(data: Sweep, scheme: str, index: float) -> dict[str, xr.DataArray]:
         "without the lowest rate": snapshots.isel(rate=slice(1, None)),
         "the later half of the snapshots": snapshots.where(2 * taken.cumsum("time") > taken.sum("time")),
     }
-    sizes = snapshots["size"].values.tolist()
-    if len(sizes) > 2:
-        for smaller, larger in combinations(sizes, 2):
-            choices[f"L = {smaller} and {larger}"] = snapshots.sel(size=[smaller, larger])
     if data.name == "random-circuits":
         choices["gates across all of the cuts"] = _of_parity(snapshots, 0)
         choices["gates across none of the cuts"] = _of_parity(snapshots, 1)
