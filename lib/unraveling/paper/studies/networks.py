@@ -114,6 +114,13 @@ def mps_onsets(profile: str) -> Study:
     size = 12 if quick else 100
     duration = 4 if quick else 60
     bonds = [4, 8] if quick else BONDS[-2:]
+
+    def count(channel: str, scheme: str, rate: float) -> int:
+        if profile != "shipped":
+            return 4 if quick else 20
+        # Four leave the paper's two rates of dephasing undecided.
+        return 12 if channel == "dephasing" and rate == MPS_RATES[channel, scheme][2] else 4
+
     return Study(
         lambda size, rate, channel: ising_chain(size, rate, channel, time=duration),
         [
@@ -123,7 +130,7 @@ def mps_onsets(profile: str) -> Study:
         engine=lambda max_bond: MPS(max_bond, precision="single"),
         observables=lambda size: {"entropy": central(size)},
         times=range(2, duration + 1, 2),
-        trajectories=20 if profile == "paper" else 4,
+        trajectories=count,
         seed=1,  # not the sweep's, so that the two are independent
     )
 
