@@ -28,11 +28,11 @@ def points(axes: Axes, samples: xr.DataArray, scheme: str, **options: Any) -> No
     legend(axes)
 
 
-def band(axes: Axes, samples: xr.DataArray, scheme: str) -> None:
+def band(axes: Axes, samples: xr.DataArray, scheme: str, name: str = "band") -> None:
     """Shade one standard error about the mean."""
     curve = _curve(samples)
     if curve.error is not None:
-        plot_band(axes, curve, LOOKS[scheme].color, alpha=0.35, label=f"_{LOOKS[scheme].label}, band")
+        plot_band(axes, curve, LOOKS[scheme].color, alpha=0.35, label=f"_{LOOKS[scheme].label}, {name}")
 
 
 def series(axes: Axes, samples: xr.DataArray, scheme: str, dim: str, symbol: str, **options: Any) -> None:

@@ -12,6 +12,7 @@ from unraveling.analysis.saturation import Saturation
 from unraveling.paper.figures import curves
 from unraveling.paper.figures.circuits import NOISE
 from unraveling.paper.figures.style import GREY, INK, LOOKS, MARKERS, PALE, canvas, panel, shades
+from unraveling.paper.plateaus import late
 from unraveling.paper.sweep import present
 from unraveling.plotting.curves import Curve, plot_points
 
@@ -68,6 +69,18 @@ def saturation(
     axes.legend(
         loc="upper left", ncols=3, fontsize=7.5, columnspacing=0.7, handletextpad=0.3, borderaxespad=0.1
     )
+    return axes
+
+
+def two_bonds(title: str, entropy: xr.DataArray, scheme: str) -> Axes:
+    """Plot each rate's entropy in time: as points at the larger of two χ, and as a band at the smaller."""
+    axes = panel(title, "time $t$", "entropy (nats)")
+    smaller, larger = entropy.transpose("max_bond", ...)
+    curves.series(axes, larger, scheme, "rate", r"\gamma", markersize=2.5, linestyle="")
+    for rate in smaller["rate"].values:
+        curves.band(axes, smaller.sel(rate=rate), scheme, f"band of γ = {rate:g}")
+    axes.axvspan(*late(entropy)["time"].values[[0, -1]], color=PALE, alpha=0.6, zorder=0)
+    axes.legend(loc="upper left", ncols=3, fontsize=7.5, columnspacing=0.7)
     return axes
 
 
