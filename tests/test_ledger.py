@@ -11,10 +11,11 @@ import xarray as xr
 
 from unraveling.analysis.saturation import Saturation
 from unraveling.cli import main
-from unraveling.paper import claims, damping, onsets, plateaus, shipped, sweep, thresholds
+from unraveling.paper import claims, damping, onsets, plateaus, provenance, shipped, sweep, thresholds
 from unraveling.paper.models import JUMPS
 from unraveling.paper.published import Estimate
 from unraveling.paper.studies import STUDIES
+from unraveling.runs.progress import duration
 from unraveling.runs.store.folder import Store
 from unraveling.runs.study.sweep import points_of
 
@@ -245,9 +246,7 @@ def test_a_run_is_saturated_until_its_two_bonds_part():
     assert plateaus.saturated_until(samples, 0.1) == 7  # then 24/25 of the mean, and at t = 8, 27/30
 
 
-@pytest.mark.parametrize(
-    ("store", "expected"), [(None, ["growing", "saturated"]), ("mine", ["saturated", "saturated"])]
-)
+@pytest.mark.parametrize(("store", "expected"), [(None, {0.1: "growing"}), ("mine", {})])
 def test_the_longer_run_overrules_only_the_shipped_sweep(store, expected, monkeypatch):
     def run(rates, gain, store=None):
         labels = {"size": [100], "rate": rates, "max_bond": [128, 256], "time": np.arange(1.0, 6)}
@@ -259,5 +258,11 @@ def test_the_longer_run_overrules_only_the_shipped_sweep(store, expected, monkey
         return SimpleNamespace(samples=samples, store=store)
 
     monkeypatch.setattr(onsets, "shipped", lambda name: run([0.1], gain=0.2))
-    found = onsets.verdicts(run([0.1, 0.2], 0, store), size=100)
-    assert [found[rate].verdict for rate in (0.1, 0.2)] == expected
+    found = onsets.overruling(run([0.1, 0.2], 0, store), size=100)
+    assert {rate: each.verdict for rate, each in found.items()} == expected
+
+
+def test_a_point_that_two_studies_hold_is_paid_for_once():
+    longer, other = provenance.holding("mps-longer"), provenance.holding("mps-tenpy")
+    table = provenance.overview({"one": longer, "again": longer, "other": other}).data
+    assert f"| {duration(longer.cpu_time + other.cpu_time)} |" in table.splitlines()[-1]

@@ -41,12 +41,11 @@ class Onset(NamedTuple):
         return ", ".join(bounds) or "unknown"
 
 
-def verdicts(data: Sweep, **case: str | int) -> dict[float, Saturation]:
-    """Return the verdict at each rate of an MPS sweep, for one channel, scheme and size.
+def overruling(data: Sweep, **case: str | int) -> dict[float, Saturation]:
+    """Return the verdicts that replace those of an MPS sweep, for one channel, scheme and size.
 
-    The shipped sweep is repeated about its onsets for twice the time, and there the longer run decides.
+    The shipped sweep is repeated about its onsets for twice the time. A reader's own sweep is not.
     """
-    found = plateaus.by_rate(data.samples.sel(case))
-    if data.store is None:
-        found |= plateaus.by_rate(shipped("mps-onsets").samples.sel(case))
-    return found
+    if data.store is not None:
+        return {}
+    return plateaus.by_rate(shipped("mps-onsets").samples.sel(case))

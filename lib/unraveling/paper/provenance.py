@@ -59,10 +59,20 @@ def overview(holdings: Mapping[str, Holding]) -> Any:
         rows.append(
             [name, f"{held.trajectories:,}", complete, duration(held.cpu_time), f"{held.megabytes:.1f}"]
         )
-    cpu_time = sum(held.cpu_time for held in holdings.values())
     megabytes = sum(held.megabytes for held in holdings.values())
-    rows.append(["**all**", "", "", duration(cpu_time), f"{megabytes:.1f}"])
+    rows.append(["**all**", "", "", duration(_cpu_time(holdings)), f"{megabytes:.1f}"])
     return nb.table(["study", "trajectories", "complete", "CPU", "MB"], rows)
+
+
+def _cpu_time(holdings: Mapping[str, Holding]) -> float:
+    """Return the CPU seconds of all studies. A point that several hold counts once, with the most it has."""
+    seconds: dict[str, float] = {}
+    for held in holdings.values():
+        for point in distinct(held.grid):
+            if result := point.result():
+                key = point.job.key
+                seconds[key] = max(seconds.get(key, 0), result.cpu_time)
+    return sum(seconds.values())
 
 
 def sections(holdings: Mapping[str, Holding]) -> Any:

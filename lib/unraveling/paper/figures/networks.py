@@ -72,15 +72,21 @@ def saturation(
     return axes
 
 
-def two_bonds(title: str, entropy: xr.DataArray, scheme: str) -> Axes:
-    """Plot each rate's entropy in time: as points at the larger of two χ, and as a band at the smaller."""
+def in_time(title: str, entropy: xr.DataArray, scheme: str, **options: Any) -> Axes:
+    """Plot each rate's entropy in time, and shade the times of the plateau."""
     axes = panel(title, "time $t$", "entropy (nats)")
-    smaller, larger = entropy.transpose("max_bond", ...)
-    curves.series(axes, larger, scheme, "rate", r"\gamma", markersize=2.5, linestyle="")
-    for rate in smaller["rate"].values:
-        curves.band(axes, smaller.sel(rate=rate), scheme, f"band of γ = {rate:g}")
+    curves.series(axes, entropy, scheme, "rate", r"\gamma", markersize=2.5, **options)
     axes.axvspan(*late(entropy)["time"].values[[0, -1]], color=PALE, alpha=0.6, zorder=0)
     axes.legend(loc="upper left", ncols=3, fontsize=7.5, columnspacing=0.7)
+    return axes
+
+
+def two_bonds(title: str, entropy: xr.DataArray, scheme: str) -> Axes:
+    """Plot `in_time` as points at the larger of two χ, and add a band at the smaller."""
+    smaller, larger = entropy.transpose("max_bond", ...)
+    axes = in_time(title, larger, scheme, linestyle="")
+    for rate in smaller["rate"].values:
+        curves.band(axes, smaller.sel(rate=rate), scheme, f"band of γ = {rate:g}")
     return axes
 
 
