@@ -246,7 +246,9 @@ def test_a_run_is_saturated_until_its_two_bonds_part():
     assert plateaus.saturated_until(samples, 0.1) == 7  # then 24/25 of the mean, and at t = 8, 27/30
 
 
-@pytest.mark.parametrize(("store", "expected"), [(None, {0.1: "growing"}), ("mine", {})])
+@pytest.mark.parametrize(
+    ("store", "expected"), [(None, ["growing", "saturated"]), ("mine", ["saturated", "saturated"])]
+)
 def test_the_longer_run_overrules_only_the_shipped_sweep(store, expected, monkeypatch):
     def run(rates, gain, store=None):
         labels = {"size": [100], "rate": rates, "max_bond": [128, 256], "time": np.arange(1.0, 6)}
@@ -258,8 +260,9 @@ def test_the_longer_run_overrules_only_the_shipped_sweep(store, expected, monkey
         return SimpleNamespace(samples=samples, store=store)
 
     monkeypatch.setattr(onsets, "shipped", lambda name: run([0.1], gain=0.2))
-    found = onsets.overruling(run([0.1, 0.2], 0, store), size=100)
-    assert {rate: each.verdict for rate, each in found.items()} == expected
+    data = run([0.1, 0.2], 0, store)
+    found = onsets.overruled(plateaus.by_rate(data.samples.sel(size=100)), data, size=100)
+    assert [found[rate].verdict for rate in (0.1, 0.2)] == expected
 
 
 def test_a_point_that_two_studies_hold_is_paid_for_once():

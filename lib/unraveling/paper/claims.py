@@ -153,8 +153,8 @@ def saturation_claims() -> Iterator[Claim]:
     for channel, rates in published.SATURATION_RATE.items():
         for scheme, rate in rates.items():
             samples = data.samples.sel(channel=channel, scheme=scheme, size=size)
-            verdicts = plateaus.by_rate(samples)
-            verdicts |= onsets.overruling(data, channel=channel, scheme=scheme, size=size)
+            found = plateaus.by_rate(samples)
+            verdicts = onsets.overruled(found, data, channel=channel, scheme=scheme, size=size)
             text, _, verdict = onset(verdicts, rate, published.SATURATION_MAX_BOND)
             claim = Claim("MPS saturation", f"{channel}, {scheme}", f"{rate:g}", text, None, verdict)
             if verdict == "not resolved":

@@ -41,11 +41,11 @@ class Onset(NamedTuple):
         return ", ".join(bounds) or "unknown"
 
 
-def overruling(data: Sweep, **case: str | int) -> dict[float, Saturation]:
-    """Return the verdicts that replace those of an MPS sweep, for one channel, scheme and size.
+def overruled(found: dict[float, Saturation], data: Sweep, **case: str | int) -> dict[float, Saturation]:
+    """Return the verdicts `found` in an MPS sweep, with those of any longer run in their place.
 
     The shipped sweep is repeated about its onsets for twice the time. A reader's own sweep is not.
     """
     if data.store is not None:
-        return {}
-    return plateaus.by_rate(shipped("mps-onsets").samples.sel(case))
+        return found
+    return found | plateaus.by_rate(shipped("mps-onsets").samples.sel(case))
