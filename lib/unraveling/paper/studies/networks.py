@@ -22,11 +22,12 @@ MPS_RATES = {
     ("damping", "conventional"): [0.25, 0.3, 0.4, 0.6, 0.8, 1.0],
     ("damping", "heuristic"): [0.15, 0.2, 0.25, 0.35, 0.45, 0.6],
 }
-# The paper's rate, and the rates of the sweep that should lie on the other side of the onset.
+# The paper's rate, and rates that should lie on the other side of the onset.
+# Where the nearest of these is undecided, one further out follows.
 ONSET_RATES = {
     ("dephasing", "conventional"): [0.15, 0.2],
-    ("dephasing", "heuristic"): [0.08, 0.1, 0.125],
-    ("damping", "conventional"): [0.4, 1.0],
+    ("dephasing", "heuristic"): [0.05, 0.08, 0.1, 0.125, 0.15],
+    ("damping", "conventional"): [0.4, 1.0, 2.0],
     ("damping", "heuristic"): [0.25, 0.45],
 }
 TENPY_RATES = {"conventional": [0.1, 0.2, 0.3], "heuristic": [0.05, 0.1, 0.15]}  # about the published onsets
